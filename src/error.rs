@@ -1,0 +1,83 @@
+//! The crate's error type.
+
+use crate::StopReason;
+
+/// A result whose error is the crate's [`Error`].
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a call was refused or could not finish.
+///
+/// An argmin `Executor` wraps it in its own error type; `downcast_ref` gets it back.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A setting or an argument is out of its range.
+    #[error("invalid {name}: {reason}")]
+    #[non_exhaustive]
+    Invalid {
+        /// The setting or argument.
+        name: &'static str,
+        /// What is wrong with it.
+        reason: String,
+    },
+    /// An array does not have the shape that the problem needs.
+    #[error("{name} has shape {found:?}, but {expected:?} is needed")]
+    #[non_exhaustive]
+    Shape {
+        /// The array.
+        name: &'static str,
+        /// The shape that would fit.
+        expected: Vec<usize>,
+        /// The shape that was given.
+        found: Vec<usize>,
+    },
+    /// Data holds a NaN or an infinity.
+    #[error("{name} holds a value that is not finite")]
+    #[non_exhaustive]
+    NotFinite {
+        /// The data.
+        name: &'static str,
+    },
+    /// A starting point is not in the feasible set.
+    #[error("the start is off the feasible set by {distance:.1e}; project it first")]
+    #[non_exhaustive]
+    Infeasible {
+        /// How far off it is, relative to its size.
+        distance: f64,
+    },
+    /// A solver was run without a starting point.
+    #[error("the solver has no start; give one with `configure(|state| state.param(..))`")]
+    MissingStart,
+    /// The work would pass one of the limits stated in the manual.
+    #[error("too large: {0}")]
+    TooLarge(String),
+    /// A [`Stop`](crate::Stop) ended the call before it had anything to return.
+    #[error("{0} before there was an answer")]
+    Stopped(StopReason),
+    /// The user's own objective or strategy failed.
+    #[error(transparent)]
+    User(#[from] argmin::core::Error),
+}
+
+impl Error {
+    /// An [`Error::Invalid`].
+    pub fn invalid(name: &'static str, reason: impl Into<String>) -> Self {
+        let reason = reason.into();
+        Self::Invalid { name, reason }
+    }
+
+    /// Compares two shapes.
+    ///
+    /// # Errors
+    /// [`Error::Shape`] if they differ.
+    pub fn check_shape(name: &'static str, expected: &[usize], found: &[usize]) -> Result<()> {
+        if expected == found {
+            return Ok(());
+        }
+        Err(Self::Shape {
+            name,
+            expected: expected.to_vec(),
+            found: found.to_vec(),
+        })
+    }
+}

@@ -1,0 +1,12 @@
+//! Optimization on manifolds for [argmin], and a certified solver for large semidefinite
+//! programs with diagonal or block-diagonal constraints.
+
+mod error;
+mod stop;
+
+pub use error::{Error, Result};
+pub use stop::{Stop, StopReason};
+
+pub use argmin;
+pub use ndarray;
+pub use rand;
