@@ -2,6 +2,7 @@
 //! programs with diagonal or block-diagonal constraints.
 
 mod error;
+pub mod problems;
 mod stop;
 
 pub use error::{Error, Result};

@@ -1,0 +1,43 @@
+//! The sizes past which a problem is refused, before any memory is taken for it.
+
+use crate::{Error, Result};
+
+/// The most nodes or rows. A factor of rank 24 on this many takes 192 GB; they fit a `u32`.
+pub(crate) const MAX_NODES: u64 = 1_000_000_000;
+
+/// The most edges, entries or measurements: 64 GB as read. Their positions fit a `u32`.
+pub(crate) const MAX_ENTRIES: u64 = 4_000_000_000;
+
+/// Refuses more than [`MAX_NODES`].
+pub(crate) fn check_nodes(nodes: usize) -> Result<()> {
+    if nodes as u64 > MAX_NODES {
+        let excess = format!("{nodes} nodes, and the limit is {MAX_NODES}");
+        return Err(Error::TooLarge(excess));
+    }
+    Ok(())
+}
+
+/// Makes room for `additional` more items, with an error where `Vec::reserve` would abort.
+pub(crate) fn reserve<T>(items: &mut Vec<T>, additional: usize) -> Result<()> {
+    let count = items.len().saturating_add(additional);
+    if count as u64 > MAX_ENTRIES {
+        let excess = format!("{count} entries, and the limit is {MAX_ENTRIES}");
+        return Err(Error::TooLarge(excess));
+    }
+    items.try_reserve(additional).map_err(|_| {
+        let megabytes = count.saturating_mul(size_of::<T>()) / 1_000_000;
+        Error::TooLarge(format!(
+            "{count} entries need {megabytes} MB, and the system refused that much memory"
+        ))
+    })
+}
+
+/// Appends an item, with an error where `Vec::push` would abort.
+#[inline]
+pub(crate) fn push<T>(items: &mut Vec<T>, item: T) -> Result<()> {
+    if items.len() == items.capacity() {
+        reserve(items, 1)?;
+    }
+    items.push(item);
+    Ok(())
+}
