@@ -2,7 +2,12 @@
 //! programs with diagonal or block-diagonal constraints.
 
 mod error;
+pub mod linalg;
+pub mod manifold;
+pub mod objective;
+pub mod prelude;
 pub mod problems;
+pub mod solver;
 mod stop;
 
 pub use error::{Error, Result};

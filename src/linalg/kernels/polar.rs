@@ -1,0 +1,192 @@
+//! The nearest matrix with orthonormal rows: B ↦ (BBᵀ)^(−1/2) B, block by block.
+
+use ndarray::ArrayViewMut2;
+use pulp::Simd;
+
+use super::elementwise::{row_combine, row_dot};
+use super::simd::{for_rows, kernel, lanes, load, store};
+use crate::linalg::{Real, dense};
+
+/// A closed form loses a factor of about 1/balance in accuracy, where the balance is the product
+/// of the Gram matrix's eigenvalues over their mean. Under this, a second pass wins it back.
+const WELL_BALANCED: f64 = 0.1;
+
+kernel! {
+    /// Projects every `d` × `width` block. Where the nearest point is not unique, picks one.
+    pub(crate) fn project<'a, F>(
+        blocks: &'a mut [F], d: usize, width: usize,
+    ) -> (), on for_rows::<F>(width), |simd| {
+        for block in blocks.chunks_exact_mut(d * width) {
+            project_block(simd, block, d, width);
+        }
+    }
+}
+
+/// One block of [`project`], for use inside a kernel.
+#[inline(always)]
+pub(super) fn project_block<F: Real, S: Simd>(simd: S, block: &mut [F], d: usize, width: usize) {
+    let done = match d {
+        1 => normalize(simd, block),
+        2 => closed_form::<F, S, 2>(simd, block, width, inverse_root_2),
+        3 => closed_form::<F, S, 3>(simd, block, width, inverse_root_3),
+        _ => false,
+    };
+    if !done {
+        by_svd(block, d, width);
+    }
+}
+
+/// Whether a sum of squares is safe from underflow and overflow.
+#[inline(always)]
+pub(super) fn is_safe<F: Real>(square: F) -> bool {
+    square > F::min_positive_value() / F::epsilon() && square < F::max_value()
+}
+
+#[inline(always)]
+fn normalize<F: Real, S: Simd>(simd: S, row: &mut [F]) -> bool {
+    let square = row_dot(simd, row, row);
+    if is_safe(square) {
+        row_combine(simd, row, square.sqrt().recip(), [], []);
+    }
+    is_safe(square)
+}
+
+type Small<const D: usize> = [[f64; D]; D];
+
+/// Projects through `inverse_root`, which takes a Gram matrix whose eigenvalues average one and
+/// returns its inverse square root and its determinant. Declines blocks that are nearly singular.
+#[inline(always)]
+fn closed_form<F: Real, S: Simd, const D: usize>(
+    simd: S,
+    block: &mut [F],
+    width: usize,
+    inverse_root: impl Fn(&Small<D>) -> (Small<D>, f64),
+) -> bool {
+    let singular = F::epsilon().widen().sqrt().sqrt();
+    loop {
+        let mut gram = [[0.0; D]; D];
+        let mut mean = 0.0;
+        for i in 0..D {
+            for j in 0..=i {
+                let entry = row_dot(simd, &block[i * width..][..width], &block[j * width..]);
+                (gram[i][j], gram[j][i]) = (entry.widen(), entry.widen());
+            }
+            mean += gram[i][i] * (1.0 / D as f64);
+        }
+        if !is_safe(F::of(mean)) {
+            return false;
+        }
+        let inverse = mean.recip();
+        for entry in gram.as_flattened_mut() {
+            *entry *= inverse;
+        }
+        let (root, balance) = inverse_root(&gram);
+        if balance < singular {
+            return false;
+        }
+        let (mut weights, scale) = ([[F::zero(); D]; D], inverse.sqrt());
+        for (weight, entry) in weights
+            .as_flattened_mut()
+            .iter_mut()
+            .zip(root.as_flattened())
+        {
+            *weight = F::of(entry * scale);
+        }
+        mix_rows(simd, block, width, &weights);
+        if balance >= WELL_BALANCED {
+            return true;
+        }
+    }
+}
+
+/// `block ← weights · block`.
+#[inline(always)]
+fn mix_rows<F: Real, S: Simd, const D: usize>(
+    simd: S,
+    block: &mut [F],
+    width: usize,
+    weights: &[[F; D]; D],
+) {
+    let step = lanes::<F, S>();
+    for at in (0..width / step).map(|index| index * step) {
+        let mut old = [F::pack(simd, F::zero()); D];
+        for (j, old) in old.iter_mut().enumerate() {
+            *old = load::<F, S>(block, j * width + at);
+        }
+        for (i, weights) in weights.iter().enumerate() {
+            let mut sum = F::pack(simd, F::zero());
+            for (&weight, &old) in weights.iter().zip(&old) {
+                sum = F::pack_fma(simd, F::pack(simd, weight), old, sum);
+            }
+            store::<F, S>(block, i * width + at, sum);
+        }
+    }
+    for at in width - width % step..width {
+        let old: [F; D] = std::array::from_fn(|j| block[j * width + at]);
+        for (i, weights) in weights.iter().enumerate() {
+            block[i * width + at] = (0..D).fold(F::zero(), |sum, j| sum + weights[j] * old[j]);
+        }
+    }
+}
+
+/// With s = √det G and t = √(tr G + 2s), the square root of G is (G + sI)/t.
+#[inline(always)]
+fn inverse_root_2(g: &Small<2>) -> (Small<2>, f64) {
+    let determinant = g[0][0] * g[1][1] - g[0][1] * g[0][1];
+    let s = determinant.sqrt();
+    let scale = (s * (g[0][0] + g[1][1] + 2.0 * s).sqrt()).recip();
+    let off = -g[0][1] * scale;
+    let root = [[(g[1][1] + s) * scale, off], [off, (g[0][0] + s) * scale]];
+    (root, determinant)
+}
+
+/// By Cayley–Hamilton, U = √G and its inverse are quadratics in G whose coefficients are the
+/// invariants of U. Its trace is the largest root of a quartic, which Newton's method approaches
+/// from above.
+#[inline(always)]
+fn inverse_root_3(g: &Small<3>) -> (Small<3>, f64) {
+    const MAX_NEWTON_STEPS: usize = 20;
+    let minor = |i: usize, j: usize, k: usize, l: usize| g[i][k] * g[j][l] - g[i][l] * g[j][k];
+    let trace = g[0][0] + g[1][1] + g[2][2];
+    let minors = minor(0, 1, 0, 1) + minor(0, 2, 0, 2) + minor(1, 2, 1, 2);
+    let determinant =
+        g[0][0] * minor(1, 2, 1, 2) - g[0][1] * minor(1, 2, 0, 2) + g[0][2] * minor(1, 2, 0, 1);
+    let third = determinant.sqrt();
+    let mut first = (trace + 2.0 * (3.0 * minors).sqrt()).sqrt();
+    for _ in 0..MAX_NEWTON_STEPS {
+        let second = 0.5 * (first * first - trace);
+        let excess = second * second - minors - 2.0 * first * third;
+        let step = excess / (2.0 * (first * second - third));
+        first -= step;
+        // Convergence is quadratic, so a step this small leaves an error under the rounding.
+        if step.is_nan() || step < 1e-9 {
+            break;
+        }
+    }
+    let second = 0.5 * (first * first - trace);
+    let ratio = first / (first * second - third);
+    let (inverse, mut root) = (third.recip(), [[0.0; 3]; 3]);
+    let linear = 1.0 - ratio * (first * first - second);
+    for i in 0..3 {
+        for j in 0..3 {
+            let square = g[i][0] * g[0][j] + g[i][1] * g[1][j] + g[i][2] * g[2][j];
+            root[i][j] = (ratio * square + linear * g[i][j]) * inverse;
+        }
+        root[i][i] += second * inverse - ratio * first;
+    }
+    (root, determinant)
+}
+
+/// The general case, U Vᵀ, which also serves singular, tiny and huge blocks.
+#[cold]
+#[inline(never)]
+fn by_svd<F: Real>(block: &mut [F], d: usize, width: usize) {
+    let mut block = ArrayViewMut2::from_shape((d, width), block).expect("a whole block");
+    if block.iter().all(|entry| entry.is_zero()) {
+        return block.diag_mut().fill(F::one());
+    }
+    let largest = block.fold(F::zero(), |largest, entry| largest.max(entry.abs()));
+    block /= largest;
+    let (u, _, v) = dense::svd(block.view());
+    block.assign(&u.dot(&v.t()));
+}

@@ -1,0 +1,238 @@
+//! Compressed sparse rows, and their product with a row-major matrix.
+
+use std::ops::Range;
+
+use pulp::Simd;
+
+use super::simd::{kernel, lanes, store, widest};
+use crate::linalg::Real;
+use crate::linalg::parallel::{Items, Loop};
+
+/// The most registers that one pass over a row accumulates in. Wider rows take several passes.
+pub(super) const MAX_PACKS: usize = 8;
+
+/// Rows per call of the kernel: enough to hide the call, few enough to share out.
+const PIECE: usize = 256;
+
+/// A sparse matrix, not necessarily square.
+///
+/// The kernels rely on two invariants, which only this file can break: `starts` rises from zero to
+/// the length of `columns` and `values`, and every column is below `column_count`.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct SparseRows<F> {
+    column_count: usize,
+    starts: Vec<usize>,
+    columns: Vec<u32>,
+    values: Vec<F>,
+}
+
+impl<F: Real> SparseRows<F> {
+    /// A matrix with no rows yet, and room for `stored` entries.
+    pub(crate) fn with_capacity(column_count: usize, stored: usize) -> Self {
+        assert!(u32::try_from(column_count).is_ok());
+        Self {
+            column_count,
+            starts: vec![0],
+            columns: Vec::with_capacity(stored),
+            values: Vec::with_capacity(stored),
+        }
+    }
+
+    /// Appends a row of `(column, value)` entries.
+    pub(crate) fn push(&mut self, entries: impl IntoIterator<Item = (usize, F)>) {
+        for (column, value) in entries {
+            assert!(column < self.column_count);
+            self.columns.push(column as u32);
+            self.values.push(value);
+        }
+        self.starts.push(self.columns.len());
+    }
+
+    /// Takes rows in any order of columns: sorts them, sums repeats and drops zeros.
+    ///
+    /// Repeats are summed in the order given, so the two sides of a symmetric matrix stay equal.
+    pub(crate) fn tidied(
+        column_count: usize,
+        mut starts: Vec<usize>,
+        mut columns: Vec<u32>,
+        mut values: Vec<F>,
+    ) -> Self {
+        assert!(starts[0] == 0 && columns.iter().all(|&c| (c as usize) < column_count));
+        let (mut begin, mut kept, mut sorted) = (0, 0, Vec::new());
+        for end in &mut starts[1..] {
+            let row = std::mem::replace(&mut begin, *end)..*end;
+            if !columns[row.clone()].is_sorted() {
+                sorted.clear();
+                sorted.extend(row.clone().map(|at| (columns[at], values[at])));
+                sorted.sort_by_key(|entry| entry.0);
+                for (at, &entry) in row.clone().zip(&sorted) {
+                    (columns[at], values[at]) = entry;
+                }
+            }
+            let mut sum = F::zero();
+            for at in row.clone() {
+                sum += values[at];
+                if at + 1 == row.end || columns[at + 1] != columns[at] {
+                    (columns[kept], values[kept]) = (columns[at], sum);
+                    kept += usize::from(!sum.is_zero());
+                    sum = F::zero();
+                }
+            }
+            *end = kept;
+        }
+        columns.truncate(kept);
+        values.truncate(kept);
+        Self {
+            column_count,
+            starts,
+            columns,
+            values,
+        }
+    }
+
+    /// The number of rows.
+    pub(crate) fn len(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    pub(crate) fn values(&self) -> &[F] {
+        &self.values
+    }
+
+    /// The columns of one row's entries.
+    pub(crate) fn columns(&self, row: usize) -> &[u32] {
+        &self.columns[self.starts[row]..self.starts[row + 1]]
+    }
+
+    /// The `(column, value)` entries of one row.
+    pub(crate) fn row(&self, row: usize) -> impl Iterator<Item = (usize, F)> + Clone + '_ {
+        let values = &self.values[self.starts[row]..self.starts[row + 1]];
+        let entries = self.columns(row).iter().zip(values);
+        entries.map(|(&column, &value)| (column as usize, value))
+    }
+
+    /// Σⱼ |Aᵢⱼ| for every row.
+    pub(crate) fn absolute_sums(&self) -> Vec<f64> {
+        let sum = |row| self.row(row).map(|(_, v)| v.abs().widen()).sum::<f64>();
+        (0..self.len()).map(sum).collect()
+    }
+
+    /// The mean number of entries in a row, rounded up, plus the overhead of a row in entries.
+    pub(super) fn work_per_row(&self) -> usize {
+        self.values.len().div_ceil(self.len().max(1)) + 2
+    }
+
+    /// `out ← A x`, for row-major `x` and `out` with `width` columns.
+    pub(crate) fn multiply(&self, x: &[F], width: usize, out: &mut [F]) {
+        assert_eq!(out.len(), self.len() * width, "the product's shape");
+        Loop::new(self.len(), width, self.work_per_row())
+            .in_pieces_of(PIECE)
+            .run(Items(out, width), |rows, out| {
+                multiply_rows(self, rows, x, width, out.0);
+            });
+    }
+
+    /// Σⱼ Aᵢⱼ xⱼ over `N` registers of each row xⱼ: consecutive ones from `x + j * width`, but
+    /// for the last, which starts `last` scalars in.
+    ///
+    /// # Safety
+    /// For every column j of this row, those registers must be readable and not being written.
+    #[inline(always)]
+    pub(super) unsafe fn gather<S: Simd, const N: usize>(
+        &self,
+        simd: S,
+        row: usize,
+        x: *const F,
+        width: usize,
+        last: usize,
+    ) -> [F::Pack<S>; N] {
+        let (mut at, end) = (self.starts[row], self.starts[row + 1]);
+        let mut sums = [F::pack(simd, F::zero()); N];
+        // SAFETY: `at` stays below `end`, and the caller vouches for `x`.
+        unsafe {
+            // Narrow rows take two entries at a time, to hide the latency of the multiply-add.
+            if N <= 3 {
+                let mut others = sums;
+                while at + 1 < end {
+                    self.add_entry(simd, at, x, width, last, &mut sums);
+                    self.add_entry(simd, at + 1, x, width, last, &mut others);
+                    at += 2;
+                }
+                for k in 0..N {
+                    sums[k] = F::pack_add(simd, sums[k], others[k]);
+                }
+            }
+            while at < end {
+                self.add_entry(simd, at, x, width, last, &mut sums);
+                at += 1;
+            }
+        }
+        sums
+    }
+
+    /// # Safety
+    /// `at` must index an entry, and the conditions of [`gather`](Self::gather) hold for it.
+    #[inline(always)]
+    unsafe fn add_entry<S: Simd, const N: usize>(
+        &self,
+        simd: S,
+        at: usize,
+        x: *const F,
+        width: usize,
+        last: usize,
+        sums: &mut [F::Pack<S>; N],
+    ) {
+        // SAFETY: by the caller's promise.
+        unsafe {
+            let value = F::pack(simd, *self.values.get_unchecked(at));
+            let source = x.add(*self.columns.get_unchecked(at) as usize * width);
+            for (k, sum) in sums.iter_mut().enumerate() {
+                let offset = if k + 1 < N { k * lanes::<F, S>() } else { last };
+                let pack = source.add(offset).cast::<F::Pack<S>>().read_unaligned();
+                *sum = F::pack_fma(simd, value, pack, *sum);
+            }
+        }
+    }
+}
+
+/// Evaluates `$body` with the constant `$N` equal to `$packs`, from 1 to [`MAX_PACKS`].
+macro_rules! with_packs {
+    ($packs:expr, $N:ident => $body:expr) => {
+        with_packs!($packs, $N => $body, 1 2 3 4 5 6 7 8)
+    };
+    ($packs:expr, $N:ident => $body:expr, $($count:literal)*) => {
+        match $packs {
+            $($count => {
+                const $N: usize = $count;
+                $body
+            })*
+            _ => unreachable!("a pass has at most MAX_PACKS registers"),
+        }
+    };
+}
+pub(super) use with_packs;
+
+kernel! {
+    /// The given rows of A x. A row that does not end on a register's edge has its last register
+    /// overlap the one before, which computes a few entries twice and needs no mask.
+    fn multiply_rows<'a, F>(
+        matrix: &'a SparseRows<F>, rows: Range<usize>, x: &'a [F], width: usize, out: &'a mut [F],
+    ) -> (), on widest::<F>(|lanes| width >= lanes), |simd| {
+        assert_eq!(x.len(), matrix.column_count * width, "the operand's shape");
+        let step = lanes::<F, S>();
+        for first in (0..width).step_by(MAX_PACKS * step) {
+            let first = first.min(width - step);
+            let len = (width - first).min(MAX_PACKS * step);
+            with_packs!(len.div_ceil(step), N => {
+                for (row, out) in rows.clone().zip(out.chunks_exact_mut(width)) {
+                    let (source, last) = (x.as_ptr().wrapping_add(first), len - step);
+                    // SAFETY: `x` has a row for every column, and `first + len <= width`.
+                    let sums = unsafe { matrix.gather::<S, N>(simd, row, source, width, last) };
+                    for (k, &sum) in sums.iter().enumerate() {
+                        store::<F, S>(out, first + if k + 1 < N { k * step } else { last }, sum);
+                    }
+                }
+            });
+        }
+    }
+}

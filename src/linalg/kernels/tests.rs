@@ -1,0 +1,166 @@
+//! Every kernel, on every instruction set that this machine has, against plain arithmetic.
+
+use std::cell::Cell;
+
+use approx::assert_abs_diff_eq;
+use ndarray::{Array2, s};
+use pulp::Arch;
+use rand::Rng;
+
+use super::{elementwise, polar};
+use crate::linalg::{Local, Real, SparseMatrix, SymmetricOperator, Vector, dense, random};
+
+thread_local! {
+    /// The widest instruction set that kernels on this thread may use.
+    pub(super) static FORCED: Cell<Option<Arch>> = const { Cell::new(None) };
+}
+
+/// Widths around each register length, and past the widest single pass.
+const WIDTHS: [usize; 14] = [1, 2, 3, 4, 7, 8, 9, 16, 24, 33, 64, 67, 129, 150];
+
+fn on_every_instruction_set(test: impl Fn()) {
+    let mut sets = vec![Arch::Scalar, Arch::new()];
+    #[cfg(target_arch = "x86_64")]
+    sets.extend(pulp::x86::V3::try_new().map(Arch::V3));
+    for set in sets {
+        FORCED.set(Some(set));
+        test();
+    }
+    FORCED.set(None);
+}
+
+fn normal<F: Real>(rows: usize, columns: usize, seed: u64) -> Array2<F> {
+    let mut matrix = Array2::zeros((rows, columns));
+    random::fill_normal(&mut matrix, &mut random::generator(seed, &Local));
+    matrix
+}
+
+fn widened<F: Real>(matrix: &Array2<F>) -> Array2<f64> {
+    matrix.mapv(F::widen)
+}
+
+fn tolerance<F: Real>() -> f64 {
+    1e3 * F::epsilon().widen()
+}
+
+fn random_sparse<F: Real>(n: usize) -> (SparseMatrix<F>, Array2<f64>) {
+    let mut rng = random::generator(1, &Local);
+    let mut entry = |_| {
+        let value = F::of(rng.random_range(-1.0..1.0));
+        (rng.random_range(0..n), rng.random_range(0..n), value)
+    };
+    let entries = Vec::from_iter((0..2 * n).map(&mut entry));
+    let mut full = Array2::zeros((n, n));
+    for &(i, j, value) in &entries {
+        full[[i, j]] += value.widen() / 2.0;
+        full[[j, i]] += value.widen() / 2.0;
+    }
+    (SparseMatrix::from_entries(n, entries).unwrap(), full)
+}
+
+fn sparse_product<F: Real>() {
+    let (sparse, full) = random_sparse::<F>(40);
+    for width in WIDTHS {
+        let (x, mut out) = (normal::<F>(40, width, 2), normal(40, width, 3));
+        sparse.apply(x.view(), out.view_mut());
+        let expected = full.dot(&widened(&x));
+        assert_abs_diff_eq!(widened(&out), expected, epsilon = tolerance::<F>());
+    }
+}
+
+fn vector_passes<F: Real>() {
+    for width in WIDTHS {
+        let (a, b) = (normal::<F>(5, width, 1), normal::<F>(5, width, 2));
+        let (wide_a, wide_b, epsilon) = (widened(&a), widened(&b), tolerance::<F>());
+        assert_abs_diff_eq!(
+            a.local_dot(&b),
+            (&wide_a * &wide_b).sum(),
+            epsilon = epsilon
+        );
+        let mut sum = a.clone();
+        sum.axpby(F::of(2.0), &b, F::of(-3.0));
+        assert_abs_diff_eq!(
+            widened(&sum),
+            2.0 * &wide_b - 3.0 * &wide_a,
+            epsilon = epsilon
+        );
+
+        let (a, b, mut found) = (a.segment(0), b.segment(0), [[0.0; 2]; 5]);
+        elementwise::block_dots(&a, &b, width, |i, dot: F| found[i][0] = dot.widen());
+        elementwise::block_distances(&a, &b, width, |i, gap: F| found[i][1] = gap.widen());
+        for (i, [dot, gap]) in found.into_iter().enumerate() {
+            let (a, b) = (wide_a.row(i), wide_b.row(i));
+            assert_abs_diff_eq!(dot, a.dot(&b), epsilon = epsilon);
+            assert_abs_diff_eq!(gap, (&a - &b).pow2().sum(), epsilon = epsilon);
+        }
+    }
+}
+
+fn block_products<F: Real>() {
+    for (d, width) in (1..5).flat_map(|d| WIDTHS.map(|width| (d, width))) {
+        let (a, b) = (normal::<F>(2 * d, width, 1), normal::<F>(2 * d, width, 2));
+        let (mut small, mut out) = (Array2::zeros((2 * d, d)), a.zeros_like());
+        let (flat_a, flat_b) = (a.segment(0), b.segment(0));
+        elementwise::symmetric_products(&flat_a, &flat_b, d, width, small.segment_mut(0));
+        let (sum, factor) = (out.segment_mut(0), F::of(-0.01));
+        elementwise::add_block_products(sum, factor, &small.segment(0), &flat_b, d, width);
+
+        let second = |matrix: &Array2<F>| widened(matrix).slice_move(s![d.., ..]);
+        let product = second(&a).dot(&second(&b).t());
+        let symmetric = (&product + &product.t()) / 2.0;
+        let epsilon = tolerance::<F>();
+        assert_abs_diff_eq!(second(&small), symmetric, epsilon = epsilon);
+        assert_abs_diff_eq!(
+            second(&out),
+            -0.01 * symmetric.dot(&second(&b)),
+            epsilon = epsilon
+        );
+    }
+}
+
+/// The nearest orthonormal block is the one whose inner product with B is B's nuclear norm.
+fn polar_factors<F: Real>() {
+    let shapes = (1..6).flat_map(|d| WIDTHS.map(|width| (d, width)));
+    for (d, width) in shapes.filter(|(d, width)| d <= width) {
+        for (shrink, scale) in [1.0, 0.1, 1e-2, 1e-6, 0.0]
+            .map(|s| (s, 1.0))
+            .into_iter()
+            .chain([
+                (1.0, 0.0),
+                (1.0, F::min_positive_value().widen() * 1e3),
+                (1.0, F::max_value().widen() / 1e3),
+            ])
+        {
+            let mut unit = normal::<f64>(d, width, 4);
+            let first = unit.row(0).to_owned();
+            for mut row in unit.rows_mut().into_iter().skip(1) {
+                row.zip_mut_with(&first, |entry, first| *entry = first + shrink * *entry);
+            }
+            let mut block = unit.mapv(|entry| F::of(entry * scale));
+            polar::project(block.segment_mut(0), d, width);
+            let (block, epsilon) = (widened(&block), tolerance::<F>());
+            assert_abs_diff_eq!(block.dot(&block.t()), Array2::eye(d), epsilon = epsilon);
+            if scale > 0.0 {
+                let nuclear = dense::svd(unit.view()).1.sum();
+                assert_abs_diff_eq!((&block * &unit).sum(), nuclear, epsilon = epsilon * nuclear);
+            }
+        }
+    }
+}
+
+macro_rules! in_both_precisions {
+    ($($name:ident: $check:ident),* $(,)?) => {$(
+        #[test]
+        fn $name() {
+            on_every_instruction_set($check::<f32>);
+            on_every_instruction_set($check::<f64>);
+        }
+    )*};
+}
+
+in_both_precisions! {
+    sparse_products_match_dense_ones: sparse_product,
+    vector_passes_match_ndarray: vector_passes,
+    block_products_match_ndarray: block_products,
+    polar_factors_are_nearest_even_for_singular_blocks: polar_factors,
+}

@@ -1,0 +1,209 @@
+//! The Lanczos recurrence, in three vectors, for the ends of a symmetric operator's spectrum.
+
+use ndarray::Array2;
+
+use super::{Real, SymmetricOperator, Vector, random};
+use crate::Result;
+
+/// The projection of an operator on a Krylov space.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Tridiagonal {
+    diagonal: Vec<f64>,
+    /// Entry k joins rows k and k + 1; the last one is the norm of the residual.
+    beside: Vec<f64>,
+}
+
+impl Tridiagonal {
+    pub(crate) fn len(&self) -> usize {
+        self.diagonal.len()
+    }
+
+    /// The pivots of `sign · T − shift · I`. They are all positive exactly when it is definite.
+    fn pivots(&self, sign: f64, shift: f64) -> impl Iterator<Item = f64> {
+        let steps = self.diagonal.iter().zip(&self.beside);
+        steps.scan(0.0, move |carried, (diagonal, beside)| {
+            let pivot = sign * diagonal - shift - *carried;
+            *carried = beside / pivot * beside;
+            Some(pivot)
+        })
+    }
+
+    /// A bound on the magnitude of every eigenvalue.
+    pub(crate) fn radius(&self) -> f64 {
+        let largest = |values: &[f64]| values.iter().fold(0.0, |a: f64, b| a.max(b.abs()));
+        largest(&self.diagonal) + 2.0 * largest(&self.beside)
+    }
+
+    /// The largest shift found by bisection for which `below` holds, given that it holds for all
+    /// smaller ones, starting from `low`.
+    fn bisect(&self, mut low: f64, below: impl Fn(f64) -> bool) -> f64 {
+        let mut high = self.radius();
+        for _ in 0..f64::MANTISSA_DIGITS + 8 {
+            let middle = 0.5 * (low + high);
+            *(if below(middle) { &mut low } else { &mut high }) = middle;
+        }
+        low
+    }
+
+    fn end(&self, sign: f64) -> f64 {
+        let definite = |shift| self.pivots(sign, shift).all(|pivot| pivot > 0.0);
+        sign * self.bisect(-2.0 * self.radius(), definite)
+    }
+
+    /// The smallest Ritz value.
+    pub(crate) fn smallest(&self) -> f64 {
+        self.end(1.0)
+    }
+
+    /// The largest Ritz value.
+    pub(crate) fn largest(&self) -> f64 {
+        self.end(-1.0)
+    }
+
+    /// The logarithm of |p(shift)|, where the next Lanczos vector is p(A) times the first; or
+    /// `None` if a Ritz value is not above `shift`.
+    ///
+    /// That vector has unit length, so the first has a component of at most 1/|p(λ)| along an
+    /// eigenvector with eigenvalue λ, and |p| only grows below `shift`.
+    pub(crate) fn log_growth(&self, shift: f64) -> Option<f64> {
+        let terms = self.pivots(1.0, shift).zip(&self.beside);
+        terms
+            .map(|(pivot, beside)| (pivot > 0.0).then(|| (pivot / beside).ln()))
+            .sum()
+    }
+
+    /// The largest shift whose [`log_growth`](Self::log_growth) reaches `needed`, if any does.
+    pub(crate) fn shift_with_growth(&self, needed: f64) -> Option<f64> {
+        let enough = |shift| self.log_growth(shift).is_some_and(|log| log >= needed);
+        let low = -4.0 * self.radius() - f64::MIN_POSITIVE;
+        enough(low).then(|| self.bisect(low, enough))
+    }
+
+    /// The unit eigenvector of the smallest Ritz value, by inverse iteration just below it.
+    fn lowest_vector(&self) -> Vec<f64> {
+        let offset = 1e-13 * self.radius() + f64::MIN_POSITIVE;
+        let pivots = Vec::from_iter(self.pivots(1.0, self.smallest() - offset));
+        // Alternating signs are those of the answer, so the start cannot be orthogonal to it.
+        let mut vector = Vec::from_iter((0..self.len()).map(|k| [1.0, -1.0][k % 2]));
+        for _ in 0..2 {
+            for k in 1..self.len() {
+                vector[k] -= self.beside[k - 1] / pivots[k - 1] * vector[k - 1];
+            }
+            let mut following = 0.0;
+            for k in (0..self.len()).rev() {
+                following = (offset * vector[k] - self.beside[k] * following) / pivots[k];
+                vector[k] = following;
+            }
+            let norm = vector.iter().map(|v| v * v).sum::<f64>().sqrt();
+            vector.iter_mut().for_each(|v| *v /= norm);
+        }
+        vector
+    }
+}
+
+/// A self-adjoint map together with the inner product that makes it so.
+pub(crate) trait SelfAdjoint<V> {
+    fn apply(&mut self, v: &V, out: &mut V) -> Result<()>;
+    fn inner(&self, u: &V, v: &V) -> f64;
+}
+
+/// A [`SymmetricOperator`] acting on single columns.
+pub(crate) struct Columns<'a, C: ?Sized>(pub &'a C);
+
+impl<C: SymmetricOperator + ?Sized> Columns<'_, C> {
+    pub(crate) fn random(&self, rng: &mut random::Generator) -> Array2<C::Scalar> {
+        let mut column = Array2::zeros((self.0.size(), 1));
+        random::fill_normal(&mut column, rng);
+        column
+    }
+}
+
+impl<C: SymmetricOperator + ?Sized> SelfAdjoint<Array2<C::Scalar>> for Columns<'_, C> {
+    fn apply(&mut self, v: &Array2<C::Scalar>, out: &mut Array2<C::Scalar>) -> Result<()> {
+        self.0.apply(v.view(), out.view_mut());
+        Ok(())
+    }
+
+    fn inner(&self, u: &Array2<C::Scalar>, v: &Array2<C::Scalar>) -> f64 {
+        self.0.space().total(u.local_dot(v))
+    }
+}
+
+/// A run of the recurrence. It keeps no basis: a Ritz vector costs a second run.
+pub(crate) struct Lanczos<V> {
+    previous: V,
+    current: V,
+    next: V,
+    pub(crate) projection: Tridiagonal,
+}
+
+impl<V: Vector> Lanczos<V> {
+    pub(crate) fn new(map: &impl SelfAdjoint<V>, start: &V) -> Self {
+        let mut current = start.zeros_like();
+        let norm = map.inner(start, start).sqrt();
+        if norm > 0.0 {
+            current.axpy(V::Scalar::of(norm.recip()), start);
+        }
+        Self {
+            previous: start.zeros_like(),
+            next: start.zeros_like(),
+            current,
+            projection: Tridiagonal::default(),
+        }
+    }
+
+    /// Takes a step, and says whether there is room for another: there is none once the Krylov
+    /// space is invariant to rounding, or the map has returned a NaN.
+    pub(crate) fn step(&mut self, map: &mut impl SelfAdjoint<V>) -> Result<bool> {
+        let of = V::Scalar::of;
+        map.apply(&self.current, &mut self.next)?;
+        let behind = self.projection.beside.last().copied().unwrap_or(0.0);
+        self.next.axpy(of(-behind), &self.previous);
+        let diagonal = map.inner(&self.current, &self.next);
+        self.next.axpy(of(-diagonal), &self.current);
+        let beside = map.inner(&self.next, &self.next).sqrt();
+        self.projection.diagonal.push(diagonal);
+        self.projection.beside.push(beside);
+
+        let epsilon = <V::Scalar as num_traits::Float>::epsilon().widen();
+        let room = beside > epsilon * (diagonal.abs() + behind);
+        if room {
+            self.next.scale(of(beside.recip()));
+            std::mem::swap(&mut self.previous, &mut self.current);
+            std::mem::swap(&mut self.current, &mut self.next);
+        }
+        Ok(room)
+    }
+
+    /// The Ritz vector of the smallest Ritz value, of unit length. `start` is the one given to
+    /// [`new`](Self::new).
+    pub(crate) fn lowest_vector(self, map: &mut impl SelfAdjoint<V>, start: &V) -> Result<V> {
+        let weights = self.projection.lowest_vector();
+        drop(self);
+        let (mut again, mut vector) = (Self::new(map, start), start.zeros_like());
+        for weight in weights {
+            vector.axpy(V::Scalar::of(weight), &again.current);
+            again.step(map)?;
+        }
+        vector.scale(V::Scalar::of(map.inner(&vector, &vector).sqrt().recip()));
+        Ok(vector)
+    }
+}
+
+/// The largest magnitude of a Ritz value, once ten more steps no longer move it.
+pub(crate) fn spectral_norm<C: SymmetricOperator + ?Sized>(operator: &C) -> f64 {
+    const STRIDE: usize = 10;
+    const MAX_STEPS: usize = 1000;
+    let mut map = Columns(operator);
+    let start = map.random(&mut random::generator(0, operator.space()));
+    let mut lanczos = Lanczos::new(&map, &start);
+    let mut norm = 0.0;
+    loop {
+        let room = (0..STRIDE).all(|_| matches!(lanczos.step(&mut map), Ok(true)));
+        let ritz = &lanczos.projection;
+        let before = std::mem::replace(&mut norm, ritz.largest().max(-ritz.smallest()));
+        if !room || norm - before <= 1e-10 * norm || ritz.len() >= MAX_STEPS {
+            return norm;
+        }
+    }
+}

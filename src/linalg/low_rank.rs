@@ -1,0 +1,75 @@
+//! A sparse matrix plus a few outer products, which are never formed.
+
+use ndarray::{Array1, ArrayView2, ArrayViewMut2};
+
+use super::kernels::elementwise;
+use super::operator::with_row_major;
+use super::{Real, SparseMatrix, SymmetricOperator, Vector};
+use crate::{Error, Result};
+
+/// Columns handled at once, so that uᵀx fits on the stack.
+const TILE: usize = 128;
+
+/// The symmetric matrix A + Σₖ wₖ uₖ uₖᵀ, with A sparse.
+#[derive(Clone, Debug, PartialEq)]
+pub struct SparsePlusLowRank<F> {
+    pub(crate) sparse: SparseMatrix<F>,
+    pub(crate) terms: Vec<(F, Array1<F>)>,
+}
+
+impl<F: Real> SparsePlusLowRank<F> {
+    /// `sparse` plus `weight · vector · vectorᵀ` for each of the `terms`.
+    ///
+    /// # Errors
+    /// If a term has the wrong length or is not finite.
+    pub fn new(
+        sparse: SparseMatrix<F>,
+        terms: impl IntoIterator<Item = (F, Array1<F>)>,
+    ) -> Result<Self> {
+        let name = "a low-rank term";
+        let terms = Vec::from_iter(terms);
+        for (weight, vector) in &terms {
+            Error::check_shape(name, &[sparse.size()], vector.shape())?;
+            if !(weight.is_finite() && vector.all_finite()) {
+                return Err(Error::NotFinite { name });
+            }
+        }
+        Ok(Self { sparse, terms })
+    }
+}
+
+impl<F: Real> SymmetricOperator for SparsePlusLowRank<F> {
+    type Scalar = F;
+
+    fn size(&self) -> usize {
+        self.sparse.size()
+    }
+
+    fn apply(&self, x: ArrayView2<'_, F>, out: ArrayViewMut2<'_, F>) {
+        let width = x.ncols();
+        with_row_major(x, out, |x, out| {
+            self.sparse.rows().multiply(x, width, out);
+            for (weight, vector) in &self.terms {
+                let vector = vector.segment(0);
+                for first in (0..width).step_by(TILE) {
+                    let overlap = &mut [F::zero(); TILE][..TILE.min(width - first)];
+                    elementwise::add_weighted_rows(overlap, &vector, &x[first..], width);
+                    overlap.iter_mut().for_each(|entry| *entry *= *weight);
+                    elementwise::add_outer(&mut out[first..], width, &vector, overlap);
+                }
+            }
+        });
+    }
+
+    fn row_sums(&self) -> Option<Vec<f64>> {
+        let mut sums = self.sparse.row_sums()?;
+        for (weight, vector) in &self.terms {
+            let magnitudes = || vector.iter().map(|entry| entry.abs().widen());
+            let scale = weight.abs().widen() * magnitudes().sum::<f64>();
+            for (sum, magnitude) in sums.iter_mut().zip(magnitudes()) {
+                *sum += scale * magnitude;
+            }
+        }
+        Some(sums)
+    }
+}

@@ -1,0 +1,23 @@
+//! Scalars, vectors and symmetric operators: the linear algebra under the solvers.
+
+pub(crate) mod dense;
+mod dense_matrix;
+pub(crate) mod kernels;
+pub(crate) mod lanczos;
+mod low_rank;
+mod operator;
+pub(crate) mod parallel;
+pub(crate) mod random;
+mod real;
+mod space;
+mod sparse;
+mod vector;
+
+pub use dense_matrix::DenseMatrix;
+pub use low_rank::SparsePlusLowRank;
+pub use operator::{MatrixFree, SymmetricOperator};
+pub use real::Real;
+pub use space::{Local, Space};
+pub use sparse::SparseMatrix;
+pub use vector::Vector;
+pub(crate) use vector::aligned_zeros;

@@ -1,0 +1,118 @@
+//! Loops over rows that use threads where they pay, and give the same bits where they do not.
+//!
+//! A range is halved until its pieces fit the first-level cache, and sums are added back up the
+//! same tree. The tree depends on the sizes alone, so threads cannot change a result.
+
+use std::ops::Range;
+
+/// Scalars touched per array in one piece: several arrays of this size fit the first-level cache.
+const PIECE: usize = 1024;
+
+/// Scalar operations under which a half is not offered to another thread: a few microseconds.
+const SHARED_WORK: usize = 1 << 16;
+
+/// Scalar operations under which a whole loop stays on one thread. Below it, moving rows between
+/// the cores' caches cost more than the second core gained.
+const PARALLEL_WORK: usize = 1 << 19;
+
+/// Entering the pool from outside wakes a sleeping thread, which needs this much more work to pay.
+const OUTSIDE_POOL: usize = 8;
+
+/// Mutable data that can be cut between items.
+pub(crate) trait Divide: Send + Sized {
+    fn divide(self, items: usize) -> (Self, Self);
+}
+
+/// A slice with `.1` elements to an item.
+pub(crate) struct Items<'a, T>(pub &'a mut [T], pub usize);
+
+impl<T: Send> Divide for Items<'_, T> {
+    fn divide(self, items: usize) -> (Self, Self) {
+        let (left, right) = self.0.split_at_mut(items * self.1);
+        (Items(left, self.1), Items(right, self.1))
+    }
+}
+
+impl Divide for () {
+    fn divide(self, _items: usize) -> (Self, Self) {
+        ((), ())
+    }
+}
+
+impl<A: Divide, B: Divide> Divide for (A, B) {
+    fn divide(self, items: usize) -> (Self, Self) {
+        let (a, b) = (self.0.divide(items), self.1.divide(items));
+        ((a.0, b.0), (a.1, b.1))
+    }
+}
+
+/// How a loop over items is cut up.
+#[derive(Clone, Copy)]
+pub(crate) struct Loop {
+    items: usize,
+    piece: usize,
+    work_per_item: usize,
+}
+
+impl Loop {
+    /// A loop over `items` of `width` scalars, each scalar taking about `work` operations.
+    pub(crate) fn new(items: usize, width: usize, work: usize) -> Self {
+        Self {
+            items,
+            piece: (PIECE / width.max(1)).max(1),
+            work_per_item: width.saturating_mul(work),
+        }
+    }
+
+    /// Larger pieces, for a loop that makes a single pass and has no use for the cache.
+    pub(crate) fn in_pieces_of(mut self, items: usize) -> Self {
+        self.piece = items.max(1);
+        self
+    }
+
+    /// Runs `body` on every piece.
+    pub(crate) fn run<D: Divide>(self, data: D, body: impl Fn(Range<usize>, D) + Sync) {
+        self.sum(data, |range, data| {
+            body(range, data);
+            []
+        });
+    }
+
+    /// Runs `body` on every piece and adds up what it returns.
+    pub(crate) fn sum<D: Divide, const K: usize>(
+        self,
+        data: D,
+        body: impl Fn(Range<usize>, D) -> [f64; K] + Sync,
+    ) -> [f64; K] {
+        let threshold = match rayon::current_thread_index() {
+            Some(_) => PARALLEL_WORK,
+            None => PARALLEL_WORK * OUTSIDE_POOL,
+        };
+        let work = self.items.saturating_mul(self.work_per_item);
+        let threads = work >= threshold && rayon::current_num_threads() > 1;
+        self.halve(0..self.items, data, threads, &body)
+    }
+
+    fn halve<D: Divide, const K: usize>(
+        self,
+        range: Range<usize>,
+        data: D,
+        threads: bool,
+        body: &(dyn Fn(Range<usize>, D) -> [f64; K] + Sync),
+    ) -> [f64; K] {
+        if range.len() <= self.piece {
+            return body(range, data);
+        }
+        let half = range.len().div_ceil(self.piece) / 2 * self.piece;
+        let middle = range.start + half;
+        let (first, second) = data.divide(half);
+        let left = || self.halve(range.start..middle, first, threads, body);
+        let right = || self.halve(middle..range.end, second, threads, body);
+        let (a, b) = if threads && half.saturating_mul(self.work_per_item) >= SHARED_WORK {
+            rayon::join(left, right)
+        } else {
+            (left(), right())
+        };
+        std::array::from_fn(|k| a[k] + b[k])
+    }
+}

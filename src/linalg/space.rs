@@ -1,0 +1,63 @@
+//! Where the entries of a point live: in this process, or spread over several.
+
+use std::fmt::Debug;
+
+use crate::{Stop, StopReason};
+
+/// The processes that share the rows of every point.
+///
+/// Solvers compute partial sums over the rows that they hold and complete them here, so the same
+/// solver runs on one process or many. Every process must make the same calls in the same order,
+/// and gets the same results.
+pub trait Space: Debug + Send + Sync {
+    /// Replaces each value by its sum over the processes.
+    fn sum(&self, values: &mut [f64]);
+
+    /// Replaces each value by its maximum over the processes.
+    fn max(&self, values: &mut [f64]);
+
+    /// The number of this process, counted from zero.
+    fn process(&self) -> usize;
+
+    /// The sum of one value over the processes.
+    fn total(&self, value: f64) -> f64 {
+        let mut values = [value];
+        self.sum(&mut values);
+        values[0]
+    }
+
+    /// The maximum of one value over the processes.
+    fn largest(&self, value: f64) -> f64 {
+        let mut values = [value];
+        self.max(&mut values);
+        values[0]
+    }
+}
+
+impl dyn Space + '_ {
+    /// Why the work should end, if `stop` has fired on any process.
+    pub(crate) fn agree_to_stop(&self, stop: &Stop) -> Option<StopReason> {
+        let reasons = [
+            None,
+            Some(StopReason::TimeLimit),
+            Some(StopReason::Interrupted),
+        ];
+        let own = stop.reason();
+        let code = reasons.iter().position(|&reason| reason == own);
+        reasons[self.largest(code.unwrap_or(0) as f64) as usize]
+    }
+}
+
+/// The [`Space`] of a single process.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Local;
+
+impl Space for Local {
+    fn sum(&self, _values: &mut [f64]) {}
+
+    fn max(&self, _values: &mut [f64]) {}
+
+    fn process(&self) -> usize {
+        0
+    }
+}

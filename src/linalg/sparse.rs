@@ -1,0 +1,120 @@
+//! Symmetric matrices stored by their nonzero entries.
+
+use ndarray::{ArrayView2, ArrayViewMut2};
+
+use super::kernels::rows::SparseRows;
+use super::operator::with_row_major;
+use super::{Real, SymmetricOperator};
+use crate::{Error, Result};
+
+/// A sparse symmetric matrix: both triangles by rows, with 32-bit column numbers.
+#[derive(Clone, Debug, PartialEq)]
+pub struct SparseMatrix<F> {
+    rows: SparseRows<F>,
+}
+
+impl<F: Real> SparseMatrix<F> {
+    /// The symmetric part (A + Aᵀ)/2 of the `size` × `size` matrix A with the given
+    /// `(row, column, value)` entries. Repeats are summed.
+    ///
+    /// An entry off the diagonal thus puts half of its value on each side.
+    ///
+    /// ```
+    /// use manifold_admm::linalg::SparseMatrix;
+    ///
+    /// let matrix = SparseMatrix::from_entries(2, [(0, 1, 4.0), (1, 1, 3.0)])?;
+    /// assert!(matrix.entries().eq([(0, 1, 2.0), (1, 0, 2.0), (1, 1, 3.0)]));
+    /// # Ok::<(), manifold_admm::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If an index is out of range, a value or a sum is not finite, or `size` is 2³¹ or more.
+    pub fn from_entries<I>(size: usize, entries: I) -> Result<Self>
+    where
+        I: IntoIterator<Item = (usize, usize, F), IntoIter: Clone>,
+    {
+        if i32::try_from(size).is_err() {
+            return Err(Error::TooLarge(format!(
+                "a sparse matrix has under 2^31 rows, not {size}"
+            )));
+        }
+        let entries = entries.into_iter();
+        let mut starts = vec![0; size + 1];
+        for (row, column, _) in entries.clone() {
+            if row.max(column) >= size {
+                let reason = format!("({row}, {column}) is outside a {size} x {size} matrix");
+                return Err(Error::invalid("entry", reason));
+            }
+            starts[row + 1] += 1;
+            starts[column + 1] += usize::from(row != column);
+        }
+        (0..size).for_each(|row| starts[row + 1] += starts[row]);
+
+        let mut next = starts.clone();
+        let mut columns = vec![0; starts[size]];
+        let mut values = vec![F::zero(); starts[size]];
+        let mut place = |row: usize, column: usize, value| {
+            (columns[next[row]], values[next[row]]) = (column as u32, value);
+            next[row] += 1;
+        };
+        entries.for_each(|(row, column, value)| {
+            if row == column {
+                place(row, row, value);
+            } else {
+                place(row, column, value * F::of(0.5));
+                place(column, row, value * F::of(0.5));
+            }
+        });
+        let rows = SparseRows::tidied(size, starts, columns, values);
+        if !rows.values().iter().all(|value| value.is_finite()) {
+            return Err(Error::NotFinite { name: "the matrix" });
+        }
+        Ok(Self { rows })
+    }
+
+    /// The stored `(row, column, value)` entries of both triangles, row by row.
+    pub fn entries(&self) -> impl Iterator<Item = (usize, usize, F)> + Clone + '_ {
+        (0..self.size()).flat_map(|i| self.rows.row(i).map(move |(j, value)| (i, j, value)))
+    }
+
+    /// The number of stored entries, counting both triangles.
+    pub fn stored(&self) -> usize {
+        self.rows.values().len()
+    }
+
+    pub(crate) fn rows(&self) -> &SparseRows<F> {
+        &self.rows
+    }
+}
+
+impl<F: Real> SymmetricOperator for SparseMatrix<F> {
+    type Scalar = F;
+
+    fn size(&self) -> usize {
+        self.rows.len()
+    }
+
+    fn apply(&self, x: ArrayView2<'_, F>, out: ArrayViewMut2<'_, F>) {
+        let width = x.ncols();
+        with_row_major(x, out, |x, out| self.rows.multiply(x, width, out));
+    }
+
+    fn row_sums(&self) -> Option<Vec<f64>> {
+        Some(self.rows.absolute_sums())
+    }
+}
+
+/// The symmetric part of a square `sprs` matrix, stored by rows or by columns.
+#[cfg(feature = "sprs")]
+impl<F: Real, I: sprs::SpIndex, P: sprs::SpIndex> TryFrom<&sprs::CsMatI<F, I, P>>
+    for SparseMatrix<F>
+{
+    type Error = Error;
+
+    fn try_from(matrix: &sprs::CsMatI<F, I, P>) -> Result<Self> {
+        let size = matrix.rows();
+        Error::check_shape("the matrix", &[size, size], &[size, matrix.cols()])?;
+        let entry = |(&value, (row, column)): (&F, (I, I))| (row.index(), column.index(), value);
+        Self::from_entries(size, Vec::from_iter(matrix.iter().map(entry)))
+    }
+}

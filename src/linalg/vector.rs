@@ -1,0 +1,195 @@
+//! Points and directions that can be added and scaled in place.
+
+use std::borrow::Cow;
+
+use ndarray::{Array, Array1, Dimension, s};
+
+use super::Real;
+use super::kernels::elementwise;
+use super::parallel::{Items, Loop};
+use crate::{Error, Result};
+
+/// Scalars per piece in a single pass; it also bounds the length of an uncompensated sum.
+const STREAM: usize = 4096;
+
+/// An element of a real vector space, stored as one or more runs of scalars.
+///
+/// Arrays of any dimension, `Vec`s and pairs of vectors implement it. For a type of your own,
+/// expose its runs; the arithmetic is provided, with SIMD and threads.
+///
+/// Methods that take two vectors panic if their shapes differ.
+pub trait Vector: Clone {
+    /// The type of the entries.
+    type Scalar: Real;
+
+    /// The number of runs.
+    fn segments(&self) -> usize {
+        1
+    }
+
+    /// One run. An array is read in row-major order, and is copied only if stored otherwise.
+    fn segment(&self, index: usize) -> Cow<'_, [Self::Scalar]>;
+
+    /// One run, for writing. An array that is not row-major is rearranged first.
+    fn segment_mut(&mut self, index: usize) -> &mut [Self::Scalar];
+
+    /// Checks that `other`, called `name` in the message, has the shape of `self`.
+    ///
+    /// # Errors
+    /// [`Error::Shape`] if it does not.
+    fn check_like(&self, other: &Self, name: &'static str) -> Result<()> {
+        let lengths = |v: &Self| Vec::from_iter((0..v.segments()).map(|i| v.segment(i).len()));
+        Error::check_shape(name, &lengths(self), &lengths(other))
+    }
+
+    /// The zero vector of the same shape.
+    fn zeros_like(&self) -> Self {
+        let mut zeros = self.clone();
+        zeros.set_zero();
+        zeros
+    }
+
+    /// `self ← 0`.
+    fn set_zero(&mut self) {
+        for index in 0..self.segments() {
+            self.segment_mut(index).fill(Self::Scalar::default());
+        }
+    }
+
+    /// `self ← other`.
+    fn copy_from(&mut self, other: &Self) {
+        for index in 0..self.segments() {
+            self.segment_mut(index)
+                .copy_from_slice(&other.segment(index));
+        }
+    }
+
+    /// `self ← factor · self`.
+    fn scale(&mut self, factor: Self::Scalar) {
+        for index in 0..self.segments() {
+            let out = self.segment_mut(index);
+            stream(out.len()).run(Items(out, 1), |range, out| {
+                elementwise::combine(out.0, [], range.len(), |_| (factor, []));
+            });
+        }
+    }
+
+    /// `self ← a · x + b · self`.
+    fn axpby(&mut self, a: Self::Scalar, x: &Self, b: Self::Scalar) {
+        for index in 0..self.segments() {
+            let (out, x) = (self.segment_mut(index), x.segment(index));
+            assert_eq!(out.len(), x.len(), "vectors of different shapes");
+            stream(out.len()).run(Items(out, 1), |range, out| {
+                elementwise::combine(out.0, [&x[range.clone()]], range.len(), |_| (b, [a]));
+            });
+        }
+    }
+
+    /// `self ← a · x + self`.
+    fn axpy(&mut self, a: Self::Scalar, x: &Self) {
+        self.axpby(a, x, Self::Scalar::of(1.0));
+    }
+
+    /// The sum of the products of the entries that this process holds.
+    ///
+    /// Solvers use [`Manifold::inner`](crate::manifold::Manifold::inner) or complete the sum
+    /// through a [`Space`](super::Space).
+    fn local_dot(&self, other: &Self) -> f64 {
+        let dot = |index| {
+            let (a, b) = (self.segment(index), other.segment(index));
+            assert_eq!(a.len(), b.len(), "vectors of different shapes");
+            let piece = |range: std::ops::Range<usize>, ()| {
+                [elementwise::dot(&a[range.clone()], &b[range]).widen()]
+            };
+            stream(a.len()).sum((), piece)[0]
+        };
+        (0..self.segments()).map(dot).sum()
+    }
+
+    /// Whether no entry that this process holds is NaN or infinite.
+    fn all_finite(&self) -> bool {
+        let finite = |all: bool, entry: &Self::Scalar| all & entry.widen().is_finite();
+        (0..self.segments()).all(|index| self.segment(index).iter().fold(true, finite))
+    }
+}
+
+fn stream(len: usize) -> Loop {
+    Loop::new(len, 1, 3).in_pieces_of(STREAM)
+}
+
+/// A row-major array of zeros that starts on a cache line, so that no SIMD load straddles two.
+pub(crate) fn aligned_zeros<F: Real, D: Dimension>(shape: D) -> Array<F, D> {
+    const LINE: usize = 64;
+    let (len, slack) = (shape.size(), LINE / size_of::<F>());
+    let storage = Array1::zeros(len + slack);
+    let offset = <*const F>::align_offset(storage.as_ptr(), LINE).min(slack);
+    let aligned = storage.slice_move(s![offset..offset + len]);
+    aligned
+        .into_shape_with_order(shape)
+        .expect("the length is that of the shape")
+}
+
+impl<F: Real, D: Dimension> Vector for Array<F, D> {
+    type Scalar = F;
+
+    fn segment(&self, _index: usize) -> Cow<'_, [F]> {
+        match self.as_slice() {
+            Some(entries) => Cow::Borrowed(entries),
+            None => self.iter().copied().collect(),
+        }
+    }
+
+    fn segment_mut(&mut self, _index: usize) -> &mut [F] {
+        if !self.is_standard_layout() {
+            *self = self.as_standard_layout().into_owned();
+        }
+        self.as_slice_mut().expect("the layout is row-major")
+    }
+
+    fn check_like(&self, other: &Self, name: &'static str) -> Result<()> {
+        Error::check_shape(name, self.shape(), other.shape())
+    }
+
+    fn zeros_like(&self) -> Self {
+        aligned_zeros(self.raw_dim())
+    }
+}
+
+impl<F: Real> Vector for Vec<F> {
+    type Scalar = F;
+
+    fn segment(&self, _index: usize) -> Cow<'_, [F]> {
+        Cow::Borrowed(self)
+    }
+
+    fn segment_mut(&mut self, _index: usize) -> &mut [F] {
+        self
+    }
+}
+
+impl<A: Vector, B: Vector<Scalar = A::Scalar>> Vector for (A, B) {
+    type Scalar = A::Scalar;
+
+    fn segments(&self) -> usize {
+        self.0.segments() + self.1.segments()
+    }
+
+    fn segment(&self, index: usize) -> Cow<'_, [A::Scalar]> {
+        match index.checked_sub(self.0.segments()) {
+            None => self.0.segment(index),
+            Some(index) => self.1.segment(index),
+        }
+    }
+
+    fn segment_mut(&mut self, index: usize) -> &mut [A::Scalar] {
+        match index.checked_sub(self.0.segments()) {
+            None => self.0.segment_mut(index),
+            Some(index) => self.1.segment_mut(index),
+        }
+    }
+
+    fn check_like(&self, other: &Self, name: &'static str) -> Result<()> {
+        self.0.check_like(&other.0, name)?;
+        self.1.check_like(&other.1, name)
+    }
+}

@@ -1,0 +1,116 @@
+//! What the Riemannian solvers need of a set.
+
+use num_traits::Float;
+use rand::RngCore;
+
+use super::Set;
+use crate::Result;
+use crate::linalg::{Real, Vector, random};
+
+/// A Riemannian manifold. Results are written into `out`, which already has the right shape.
+///
+/// A smooth subset of a Euclidean space with the inherited metric gets this trait from the much
+/// shorter [`Submanifold`](super::Submanifold).
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a `Manifold`",
+    note = "implement `Submanifold` or `Manifold`; for a set with only a `Projection`, use `Admm::first_order()`"
+)]
+pub trait Manifold: Set {
+    /// How a tangent vector is stored.
+    type Tangent: Vector<Scalar = Self::Scalar>;
+    /// How a vector of the surrounding Euclidean space, such as a Euclidean gradient, is stored.
+    type Ambient: Vector<Scalar = Self::Scalar>;
+
+    /// The dimension of each tangent space.
+    fn dimension(&self) -> usize;
+
+    /// Checks that `point` has the right shape, is finite, and lies on the manifold.
+    ///
+    /// # Errors
+    /// With the first of those that fails.
+    fn check_point(&self, point: &Self::Point) -> Result<()>;
+
+    /// A random point.
+    fn random_point(&self, rng: &mut dyn RngCore) -> Self::Point;
+
+    /// The zero tangent vector at `point`.
+    fn zero_tangent(&self, point: &Self::Point) -> Self::Tangent;
+
+    /// The zero vector of the surrounding space.
+    fn zero_ambient(&self, point: &Self::Point) -> Self::Ambient;
+
+    /// The orthogonal projection of `ambient` on the tangent space at `point`.
+    fn project_tangent(
+        &self,
+        point: &Self::Point,
+        ambient: &Self::Ambient,
+        out: &mut Self::Tangent,
+    );
+
+    /// `tangent` as a vector of the surrounding space.
+    fn embed(&self, point: &Self::Point, tangent: &Self::Tangent, out: &mut Self::Ambient);
+
+    /// The default retraction: the point reached from `point` along `step · tangent`.
+    fn retract(
+        &self,
+        point: &Self::Point,
+        tangent: &Self::Tangent,
+        step: Self::Scalar,
+        out: &mut Self::Point,
+    );
+
+    /// The metric. By default, the sum of the products of the stored entries.
+    fn inner(&self, _point: &Self::Point, u: &Self::Tangent, v: &Self::Tangent) -> Self::Scalar {
+        Self::Scalar::of(self.space().total(u.local_dot(v)))
+    }
+
+    /// The length of `tangent` in the metric.
+    fn norm(&self, point: &Self::Point, tangent: &Self::Tangent) -> Self::Scalar {
+        self.inner(point, tangent, tangent).sqrt()
+    }
+
+    /// The Riemannian gradient. By default, the projection of the Euclidean one, which is right
+    /// for the inherited metric only.
+    fn euclidean_to_riemannian_gradient(
+        &self,
+        point: &Self::Point,
+        gradient: &Self::Ambient,
+        out: &mut Self::Tangent,
+    ) {
+        self.project_tangent(point, gradient, out);
+    }
+
+    /// The Riemannian Hessian applied to `tangent`, from the Euclidean `gradient` and the
+    /// Euclidean Hessian's `product` with the same vector.
+    ///
+    /// Returns whether it wrote `out`. By default it does not, and solvers use finite differences.
+    fn euclidean_to_riemannian_hessian(
+        &self,
+        _point: &Self::Point,
+        _gradient: &Self::Ambient,
+        _product: &Self::Ambient,
+        _tangent: &Self::Tangent,
+        _out: &mut Self::Tangent,
+    ) -> bool {
+        false
+    }
+
+    /// Carries `tangent` from the tangent space at `from` to that at `to`. By default, by
+    /// projection.
+    fn transport(&self, from: &Self::Point, to: &Self::Point, tangent: &mut Self::Tangent) {
+        let mut ambient = self.zero_ambient(from);
+        self.embed(from, tangent, &mut ambient);
+        self.project_tangent(to, &ambient, tangent);
+    }
+
+    /// A random tangent vector of unit length, or zero if there is no other.
+    fn random_tangent(&self, point: &Self::Point, rng: &mut dyn RngCore) -> Self::Tangent {
+        let (mut ambient, mut tangent) = (self.zero_ambient(point), self.zero_tangent(point));
+        if self.dimension() > 0 {
+            random::fill_normal(&mut ambient, rng);
+            self.project_tangent(point, &ambient, &mut tangent);
+            tangent.scale(self.norm(point, &tangent).recip());
+        }
+        tangent
+    }
+}

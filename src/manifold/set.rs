@@ -1,0 +1,65 @@
+//! Sets of points, and projection onto them.
+
+use num_traits::Float;
+
+use super::Blocks;
+use crate::linalg::{Local, Real, Space, Vector};
+use crate::{Error, Result};
+
+/// A set of points: what [`Projection`] and [`Manifold`](super::Manifold) have in common.
+pub trait Set {
+    /// `f32` or `f64`.
+    type Scalar: Real;
+    /// How a point is stored.
+    type Point: Clone;
+
+    /// Checks that `point` has the right dimensions. Solvers call it before anything else, so the
+    /// other methods may panic on a point that fails it.
+    ///
+    /// # Errors
+    /// [`Error::Shape`], from [`Error::check_shape`].
+    fn check_shape(&self, _point: &Self::Point) -> Result<()> {
+        Ok(())
+    }
+
+    /// The processes that share each point. Every sum over a point is completed here.
+    fn space(&self) -> &dyn Space {
+        &Local
+    }
+}
+
+/// A closed set with a computable nearest point. It need not be smooth or convex.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` has no `Projection`, which ADMM needs",
+    note = "implement `Projection`, or wrap a `BlockProjection` in `BlockProduct`"
+)]
+pub trait Projection: Set<Point: Vector<Scalar = <Self as Set>::Scalar>> {
+    /// Moves `point` to a nearest point of the set, in the Euclidean norm.
+    fn project(&self, point: &mut Self::Point);
+
+    /// The factors of the set, if it is a product over blocks of rows. ADMM then uses threads and
+    /// a penalty per block. [`BlockProduct`](super::BlockProduct) provides it.
+    fn blocks(&self) -> Option<Blocks<'_, Self::Scalar>> {
+        None
+    }
+}
+
+/// Checks that `point` has the right shape, is finite, and is in `set` to half its digits.
+pub(crate) fn check_feasible<S: Projection + ?Sized>(set: &S, point: &S::Point) -> Result<()> {
+    set.check_shape(point)?;
+    let space = set.space();
+    if space.largest(f64::from(!point.all_finite())) > 0.0 {
+        return Err(Error::NotFinite { name: "the start" });
+    }
+    let mut gap = point.clone();
+    set.project(&mut gap);
+    point.check_like(&gap, "the projection of the start")?;
+    let size = space.total(gap.local_dot(&gap).max(point.local_dot(point)));
+    gap.axpy(S::Scalar::of(-1.0), point);
+    let square = space.total(gap.local_dot(&gap));
+    if square <= S::Scalar::epsilon().widen() * size {
+        return Ok(());
+    }
+    let distance = (square / size).sqrt();
+    Err(Error::Infeasible { distance })
+}

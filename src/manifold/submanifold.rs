@@ -1,0 +1,99 @@
+//! Smooth subsets of a Euclidean space, whose geometry follows from a few methods.
+
+use rand::RngCore;
+
+use super::{Manifold, Projection, Projective, Retraction, check_feasible};
+use crate::Result;
+use crate::linalg::{Vector, random};
+
+/// A smooth subset of the space of its points, with that space's inner product.
+///
+/// It is a [`Manifold`] whose default retraction is [`Projective`].
+pub trait Submanifold: Projection {
+    /// The origin of the surrounding space, which fixes the shape of points and tangent vectors.
+    fn zeros(&self) -> Self::Point;
+
+    /// The number of independent equations that define the set.
+    fn codimension(&self) -> usize;
+
+    /// Subtracts from `vector` its component normal to the set at `point`.
+    fn remove_normal(&self, point: &Self::Point, vector: &mut Self::Point);
+
+    /// Adds to `out` the Weingarten map of `tangent` and the normal part of `gradient`: what the
+    /// bending of the set adds to the Hessian. Normal components of `out` are removed afterwards.
+    /// On the unit sphere it adds −⟨point, gradient⟩ · tangent.
+    ///
+    /// Returns whether it did. By default it does not, and solvers use finite differences.
+    fn add_curvature(
+        &self,
+        _point: &Self::Point,
+        _gradient: &Self::Point,
+        _tangent: &Self::Point,
+        _out: &mut Self::Point,
+    ) -> bool {
+        false
+    }
+}
+
+impl<M: Submanifold> Manifold for M {
+    type Tangent = M::Point;
+    type Ambient = M::Point;
+
+    fn dimension(&self) -> usize {
+        let zeros = self.zeros();
+        let entries: usize = (0..zeros.segments()).map(|i| zeros.segment(i).len()).sum();
+        let held = entries.saturating_sub(self.codimension());
+        self.space().total(held as f64) as usize
+    }
+
+    fn check_point(&self, point: &M::Point) -> Result<()> {
+        self.zeros().check_like(point, "the point")?;
+        check_feasible(self, point)
+    }
+
+    fn random_point(&self, rng: &mut dyn RngCore) -> M::Point {
+        let mut point = self.zeros();
+        random::fill_normal(&mut point, rng);
+        self.project(&mut point);
+        point
+    }
+
+    fn zero_tangent(&self, point: &M::Point) -> M::Point {
+        point.zeros_like()
+    }
+
+    fn zero_ambient(&self, point: &M::Point) -> M::Point {
+        point.zeros_like()
+    }
+
+    fn project_tangent(&self, point: &M::Point, ambient: &M::Point, out: &mut M::Point) {
+        out.copy_from(ambient);
+        self.remove_normal(point, out);
+    }
+
+    fn embed(&self, _point: &M::Point, tangent: &M::Point, out: &mut M::Point) {
+        out.copy_from(tangent);
+    }
+
+    fn retract(&self, point: &M::Point, tangent: &M::Point, step: M::Scalar, out: &mut M::Point) {
+        Projective.retract(self, point, tangent, step, out);
+    }
+
+    fn euclidean_to_riemannian_hessian(
+        &self,
+        point: &M::Point,
+        gradient: &M::Point,
+        product: &M::Point,
+        tangent: &M::Point,
+        out: &mut M::Point,
+    ) -> bool {
+        out.copy_from(product);
+        let known = self.add_curvature(point, gradient, tangent, out);
+        self.remove_normal(point, out);
+        known
+    }
+
+    fn transport(&self, _from: &M::Point, to: &M::Point, tangent: &mut M::Point) {
+        self.remove_normal(to, tangent);
+    }
+}

@@ -1,0 +1,66 @@
+//! The value that an argmin `Executor` takes as its problem.
+
+use argmin::core::TerminationReason;
+
+use crate::manifold::{DefaultRetraction, Set};
+use crate::{Stop, StopReason};
+
+/// Minimise an objective over a set. Every solver in this crate takes the same value.
+#[derive(Clone, Debug)]
+pub struct ManifoldProblem<S, O, R = DefaultRetraction> {
+    pub(crate) set: S,
+    pub(crate) objective: O,
+    pub(crate) retraction: R,
+    stop: Option<Stop>,
+}
+
+impl<S: Set, O> ManifoldProblem<S, O> {
+    /// The problem of minimising `objective` over `set`.
+    pub fn new(set: S, objective: O) -> Self {
+        Self {
+            set,
+            objective,
+            retraction: DefaultRetraction,
+            stop: None,
+        }
+    }
+}
+
+impl<S: Set, O, R> ManifoldProblem<S, O, R> {
+    /// Moves along `retraction` instead of the manifold's default.
+    pub fn retraction<T>(self, retraction: T) -> ManifoldProblem<S, O, T> {
+        ManifoldProblem {
+            set: self.set,
+            objective: self.objective,
+            retraction,
+            stop: self.stop,
+        }
+    }
+
+    /// Ends a run, with its last point, when `stop` fires. Solvers also watch it inside long
+    /// iterations, and unlike argmin's Ctrl-C handler it works for any number of executors.
+    #[must_use]
+    pub fn stop_on(mut self, stop: Stop) -> Self {
+        self.stop = Some(stop);
+        self
+    }
+
+    /// The feasible set.
+    pub fn set(&self) -> &S {
+        &self.set
+    }
+
+    /// The cost.
+    pub fn objective(&self) -> &O {
+        &self.objective
+    }
+
+    /// Why the run should end, if its stop has fired on any process.
+    pub(crate) fn stopped(&self) -> Option<TerminationReason> {
+        let reason = self.set.space().agree_to_stop(self.stop.as_ref()?)?;
+        Some(match reason {
+            StopReason::Interrupted => TerminationReason::Interrupt,
+            StopReason::TimeLimit => TerminationReason::Timeout,
+        })
+    }
+}

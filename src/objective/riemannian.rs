@@ -1,0 +1,89 @@
+//! Riemannian derivatives of a problem's cost at a point.
+
+use num_traits::Float;
+
+use super::{ManifoldProblem, Objective};
+use crate::Result;
+use crate::linalg::{Real, Vector};
+use crate::manifold::{Manifold, Retraction};
+
+/// The cost and its gradient at one point, with the scratch space for products with the Hessian.
+pub(crate) struct Derivatives<M: Manifold> {
+    pub(crate) cost: M::Scalar,
+    pub(crate) gradient: M::Tangent,
+    pub(crate) euclidean: M::Ambient,
+    /// A direction and its product with the Euclidean Hessian.
+    scratch: Option<(M::Ambient, M::Ambient)>,
+}
+
+impl<M: Manifold> Derivatives<M> {
+    pub(crate) fn at<O, R>(problem: &ManifoldProblem<M, O, R>, point: &M::Point) -> Result<Self>
+    where
+        O: Objective<Scalar = M::Scalar, Point = M::Point, Gradient = M::Ambient>,
+    {
+        let mut derivatives = Self {
+            cost: M::Scalar::nan(),
+            gradient: problem.set.zero_tangent(point),
+            euclidean: problem.set.zero_ambient(point),
+            scratch: None,
+        };
+        derivatives.move_to(problem, point)?;
+        Ok(derivatives)
+    }
+
+    /// Evaluates at another point, in the same storage.
+    pub(crate) fn move_to<O, R>(
+        &mut self,
+        problem: &ManifoldProblem<M, O, R>,
+        point: &M::Point,
+    ) -> Result<()>
+    where
+        O: Objective<Scalar = M::Scalar, Point = M::Point, Gradient = M::Ambient>,
+    {
+        let ManifoldProblem { set, objective, .. } = problem;
+        self.cost = objective.cost_and_gradient(point, &mut self.euclidean)?;
+        set.euclidean_to_riemannian_gradient(point, &self.euclidean, &mut self.gradient);
+        Ok(())
+    }
+
+    /// `out ← Hess f(point)[tangent]`, by a finite difference of gradients if the objective or the
+    /// manifold has no second derivatives.
+    pub(crate) fn hessian<O, R>(
+        &mut self,
+        problem: &ManifoldProblem<M, O, R>,
+        point: &M::Point,
+        tangent: &M::Tangent,
+        out: &mut M::Tangent,
+    ) -> Result<()>
+    where
+        O: Objective<Scalar = M::Scalar, Point = M::Point, Gradient = M::Ambient>,
+        R: Retraction<M>,
+    {
+        let ManifoldProblem { set, objective, .. } = problem;
+        let zeros = || (set.zero_ambient(point), set.zero_ambient(point));
+        let (direction, product) = self.scratch.get_or_insert_with(zeros);
+        set.embed(point, tangent, direction);
+        if objective.hessian(point, direction, product)?
+            && set.euclidean_to_riemannian_hessian(point, &self.euclidean, product, tangent, out)
+        {
+            return Ok(());
+        }
+
+        let length = set.norm(point, tangent);
+        if length.widen() == 0.0 {
+            out.set_zero();
+            return Ok(());
+        }
+        // A one-sided difference is most accurate near the square root of the rounding error.
+        let step = M::Scalar::of(4.0) * M::Scalar::epsilon().sqrt() / length;
+        let mut nearby = point.clone();
+        problem
+            .retraction
+            .retract(set, point, tangent, step, &mut nearby);
+        objective.gradient(&nearby, product)?;
+        set.euclidean_to_riemannian_gradient(&nearby, product, out);
+        set.transport(&nearby, point, out);
+        out.axpby(-step.recip(), &self.gradient, step.recip());
+        Ok(())
+    }
+}

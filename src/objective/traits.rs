@@ -1,0 +1,98 @@
+//! What the solvers need of a cost.
+
+use crate::Result;
+use crate::linalg::{Real, Vector};
+
+/// A smooth cost f, with its Euclidean derivatives. The manifold converts them.
+///
+/// Results are written into `out`, which already has the right shape. An error ends the run and is
+/// passed on; a cost that is not finite ends it with the last good point.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not an `Objective`",
+    note = "wrap closures, or a type with argmin's `CostFunction` and `Gradient`, in the adapters of `manifold_admm::objective`"
+)]
+pub trait Objective {
+    /// `f32` or `f64`.
+    type Scalar: Real;
+    /// The argument of f.
+    type Point;
+    /// The Euclidean gradient: the manifold's [`Ambient`](crate::manifold::Manifold::Ambient) type.
+    type Gradient: Vector<Scalar = Self::Scalar>;
+
+    /// f(`point`).
+    fn cost(&self, point: &Self::Point) -> Result<Self::Scalar>;
+
+    /// `out ← ∇f(point)`.
+    fn gradient(&self, point: &Self::Point, out: &mut Self::Gradient) -> Result<()>;
+
+    /// Both at once, for costs that can share the work.
+    fn cost_and_gradient(
+        &self,
+        point: &Self::Point,
+        out: &mut Self::Gradient,
+    ) -> Result<Self::Scalar> {
+        self.gradient(point, out)?;
+        self.cost(point)
+    }
+
+    /// `out ← ∇²f(point) direction`.
+    ///
+    /// Returns whether it wrote `out`. By default it does not, and solvers use finite differences.
+    fn hessian(
+        &self,
+        _point: &Self::Point,
+        _direction: &Self::Gradient,
+        _out: &mut Self::Gradient,
+    ) -> Result<bool> {
+        Ok(false)
+    }
+
+    /// Checks that f accepts points shaped like `point`. Solvers call it once, on the start.
+    fn check_domain(&self, _point: &Self::Point) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// A cost written as f(x) = F(x, x), with F linear in each argument, as ADMM needs it.
+///
+/// For F(x, z) = ⟨x, Az⟩ + ⟨b, x⟩ + ⟨c, z⟩ the partial gradients are Az + b and Aᵀx + c.
+///
+/// Both default to ½∇f, so an empty `impl` lets ADMM run on any smooth cost that is also defined
+/// near the set. Its fixed points are then still stationary, but the convergence theorems cover
+/// the bilinear case alone.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a `SplittingObjective`, which ADMM needs",
+    note = "for any smooth `Objective`, an empty `impl SplittingObjective for {Self} {{}}` will do"
+)]
+pub trait SplittingObjective:
+    Objective<
+        Gradient = <Self as Objective>::Point,
+        Point: Vector<Scalar = <Self as Objective>::Scalar>,
+    >
+{
+    /// `out ← ∇ₓF(·, z)`.
+    fn gradient_in_x(&self, z: &Self::Point, out: &mut Self::Point) -> Result<()> {
+        self.gradient(z, out)?;
+        out.scale(Real::of(0.5));
+        Ok(())
+    }
+
+    /// `out ← ∇_z F(x, ·)`. Returns f(x), which for a bilinear F follows from `out` for free.
+    fn gradient_in_z(&self, x: &Self::Point, out: &mut Self::Point) -> Result<Self::Scalar> {
+        let cost = self.cost_and_gradient(x, out)?;
+        out.scale(Real::of(0.5));
+        Ok(cost)
+    }
+
+    /// A Lipschitz constant of the partial gradients: ‖A‖₂, or half that of ∇f. Without one, ADMM
+    /// estimates it as it goes.
+    fn coupling_norm(&self) -> Option<f64> {
+        None
+    }
+
+    /// Σⱼ |Aᵢⱼ| for each row of the point, if A is a matrix that acts on the rows. On a product of
+    /// blocks, ADMM then scales each block's penalty to it.
+    fn coupling_row_sums(&self) -> Option<Vec<f64>> {
+        None
+    }
+}

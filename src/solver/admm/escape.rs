@@ -1,0 +1,188 @@
+//! What ADMM does when it stops making progress: end, or leave along negative curvature.
+
+use num_traits::Float;
+
+use super::curvature::Hessian;
+use super::{Coupling, Parameters, Progress};
+use crate::linalg::Real;
+use crate::manifold::{DefaultRetraction, Geodesic, Manifold, Retraction, Set};
+use crate::objective::{ManifoldProblem, Objective};
+use crate::{Error, Result};
+
+/// Looks for a way down from a stationary point of a problem with set `S`, objective `O` and
+/// retraction `R`.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot escape saddles on `{S}`",
+    note = "negative curvature needs a `Manifold`; for a set with only a `Projection`, use `Admm::first_order()`"
+)]
+pub trait Escape<S: Set, O, R = DefaultRetraction> {
+    /// Begins a run, forgetting any earlier one.
+    ///
+    /// # Errors
+    /// If the rule cannot serve this problem.
+    fn init(&mut self, _coupling: &Coupling<'_>) -> Result<()> {
+        Ok(())
+    }
+
+    /// Whether to call [`escape`](Self::escape) instead of taking this step. By default, when the
+    /// solver's tolerance is met.
+    fn is_due(&self, progress: &Progress) -> bool {
+        progress.stationary
+    }
+
+    /// A feasible point to go on from, or `None` to end the run at `point` as converged.
+    ///
+    /// # Errors
+    /// Those of the objective.
+    fn escape(
+        &mut self,
+        problem: &ManifoldProblem<S, O, R>,
+        point: &S::Point,
+    ) -> Result<Option<S::Point>>;
+}
+
+/// Ends the run at the first stationary point, which may be a saddle.
+#[derive(Clone, Copy, Debug, Default)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct NoEscape;
+
+impl<S: Set, O, R> Escape<S, O, R> for NoEscape {
+    fn escape(&mut self, _: &ManifoldProblem<S, O, R>, _: &S::Point) -> Result<Option<S::Point>> {
+        Ok(None)
+    }
+}
+
+/// The default: finds negative curvature by at most 1,000 Lanczos steps on the Riemannian Hessian,
+/// and backtracks along it from a long step.
+#[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct NegativeCurvature {
+    tolerance: f64,
+    searches: u64,
+}
+
+impl NegativeCurvature {
+    /// Ignores curvature above −`tolerance` times the norm of the Hessian. The default is 1e-6.
+    pub fn new(tolerance: f64) -> Self {
+        let searches = 0;
+        Self {
+            tolerance,
+            searches,
+        }
+    }
+}
+
+impl Default for NegativeCurvature {
+    fn default() -> Self {
+        Self::new(1e-6)
+    }
+}
+
+impl<M, O, R> Escape<M, O, R> for NegativeCurvature
+where
+    M: Manifold,
+    O: Objective<Scalar = M::Scalar, Point = M::Point, Gradient = M::Ambient>,
+    R: Retraction<M>,
+{
+    fn init(&mut self, _coupling: &Coupling<'_>) -> Result<()> {
+        self.searches = 0;
+        check_positive("curvature tolerance", self.tolerance)
+    }
+
+    fn escape(
+        &mut self,
+        problem: &ManifoldProblem<M, O, R>,
+        point: &M::Point,
+    ) -> Result<Option<M::Point>> {
+        self.searches += 1;
+        let tolerance = self.tolerance.max(100.0 * M::Scalar::epsilon().widen());
+        let mut hessian = Hessian::at(problem, point)?;
+        let found = hessian.direction(self.searches, |ritz| tolerance * ritz.radius())?;
+        match found {
+            Some(direction) => hessian.backtrack(&problem.retraction, &direction, 0.0),
+            None => Ok(None),
+        }
+    }
+}
+
+/// The escape of the paper's Algorithm 2, along geodesics.
+///
+/// It is due when the augmented Lagrangian falls by less than 0.08‖C‖₂ε², and acts on curvature
+/// λ < −ε/2. With [`Parameters::Theorem`] its step is t = −2λ/(15‖C‖₁). That is tiny, so with
+/// [`Parameters::Experiments`] it backtracks from a long step down to t.
+#[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct PaperEscape {
+    parameters: Parameters,
+    epsilon: f64,
+    least_decrease: f64,
+    max_row_sum: f64,
+    searches: u64,
+}
+
+impl PaperEscape {
+    /// Ends at an `epsilon`-approximate convex point, with high probability.
+    pub fn new(parameters: Parameters, epsilon: f64) -> Self {
+        Self {
+            parameters,
+            epsilon,
+            least_decrease: 0.0,
+            max_row_sum: 0.0,
+            searches: 0,
+        }
+    }
+}
+
+impl<M, O, R> Escape<M, O, R> for PaperEscape
+where
+    M: Manifold,
+    O: Objective<Scalar = M::Scalar, Point = M::Point, Gradient = M::Ambient>,
+    R: Retraction<M>,
+    Geodesic: Retraction<M>,
+{
+    fn init(&mut self, coupling: &Coupling<'_>) -> Result<()> {
+        // The paper's κ = (α² − 4α − 2)β/(2α²) − 1/β, at Theorem 1's α = 10 and β = 2.
+        const KAPPA: f64 = 0.08;
+        self.least_decrease = KAPPA * coupling.norm()? * self.epsilon.powi(2);
+        (self.max_row_sum, self.searches) = (coupling.max_row_sum()?, 0);
+        check_positive("epsilon", self.epsilon)
+    }
+
+    fn is_due(&self, progress: &Progress) -> bool {
+        progress.stationary || progress.lagrangian_decrease.abs() < self.least_decrease
+    }
+
+    fn escape(
+        &mut self,
+        problem: &ManifoldProblem<M, O, R>,
+        point: &M::Point,
+    ) -> Result<Option<M::Point>> {
+        self.searches += 1;
+        let mut hessian = Hessian::at(problem, point)?;
+        let Some(direction) = hessian.direction(self.searches, |_| self.epsilon)? else {
+            return Ok(None);
+        };
+        let step = -2.0 * direction.curvature / (15.0 * self.max_row_sum);
+        if self.parameters == Parameters::Experiments
+            && let Some(lower) = hessian.backtrack(&Geodesic, &direction, step)?
+        {
+            return Ok(Some(lower));
+        }
+        let mut lower = point.clone();
+        Geodesic.retract(
+            &problem.set,
+            point,
+            &direction.tangent,
+            Real::of(step),
+            &mut lower,
+        );
+        Ok(Some(lower))
+    }
+}
+
+fn check_positive(name: &'static str, value: f64) -> Result<()> {
+    if value > 0.0 && value.is_finite() {
+        return Ok(());
+    }
+    Err(Error::invalid(name, format!("{value} is not above zero")))
+}

@@ -1,0 +1,111 @@
+//! The running totals from which ADMM judges its progress.
+
+use super::Progress;
+use crate::linalg::Real;
+
+/// The estimate of a Lipschitz constant forgets this share of itself each iteration, so that a
+/// steep start does not slow the whole run.
+const FORGETTING: f64 = 0.05;
+
+/// Sums over all the blocks, on every process, after a step.
+pub(super) struct Sums {
+    /// ‖x − x_before‖².
+    pub step: f64,
+    /// Σ ρᵢ² ‖xᵢ − x_beforeᵢ‖².
+    pub dual_residual: f64,
+    /// ‖y − y_before‖².
+    pub dual_step: f64,
+    /// ‖x − z‖².
+    pub primal_residual: f64,
+    /// Σ ρᵢ/2 ‖xᵢ − zᵢ‖².
+    pub penalty_term: f64,
+    /// The mean of ρᵢ.
+    pub penalty: f64,
+    /// ‖x‖².
+    pub size: f64,
+}
+
+#[derive(Clone, Debug, Default)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(super) struct Monitor {
+    /// A Lipschitz constant of the partial gradients, where there are no row sums.
+    pub lipschitz: f64,
+    /// Whether that is an estimate, to be revised.
+    pub estimating: bool,
+    cost: f64,
+    lagrangian: f64,
+    lowest_cost: f64,
+    shortest_step: f64,
+    /// The largest ‖x‖ so far.
+    radius: f64,
+    short_steps: u64,
+    stalled_for: u64,
+    escapes: u64,
+}
+
+impl Monitor {
+    /// Begins again at a point of cost `cost`, with x = z.
+    pub(super) fn restart(&mut self, cost: f64) {
+        (self.cost, self.lagrangian, self.lowest_cost) = (cost, cost, cost);
+        (self.shortest_step, self.short_steps, self.stalled_for) = (f64::MAX, 0, 0);
+    }
+
+    pub(super) fn record<F: Real>(&mut self, cost: F, sums: &Sums, tolerance: f64) -> Progress {
+        let (cost, step, epsilon) = (cost.widen(), sums.step.sqrt(), F::epsilon().widen());
+        self.radius = self.radius.max(sums.size.sqrt());
+        let short = step <= tolerance.max(4.0 * epsilon) * self.radius;
+        self.short_steps = if short { self.short_steps + 1 } else { 0 };
+
+        // A cycle between equal points must not pass for progress by rounding.
+        let lower = cost < self.lowest_cost - 4.0 * epsilon * cost.abs();
+        let shorter = step < (1.0 - epsilon.sqrt()) * self.shortest_step;
+        self.stalled_for = if lower || shorter {
+            0
+        } else {
+            self.stalled_for + 1
+        };
+        if lower {
+            self.lowest_cost = cost;
+        }
+        if shorter {
+            self.shortest_step = step;
+        }
+        // The ratio of two differences means nothing once they are mostly rounding.
+        if self.estimating && step > 100.0 * epsilon * self.radius {
+            let secant = sums.dual_step.sqrt() / step;
+            if secant > 0.0 {
+                self.lipschitz = secant.max((1.0 - FORGETTING) * self.lipschitz);
+            }
+        }
+
+        let lagrangian = cost + sums.penalty_term;
+        Progress {
+            decrease: std::mem::replace(&mut self.cost, cost) - cost,
+            lagrangian,
+            lagrangian_decrease: std::mem::replace(&mut self.lagrangian, lagrangian) - lagrangian,
+            primal_residual: sums.primal_residual.sqrt(),
+            dual_residual: sums.dual_residual.sqrt(),
+            penalty: sums.penalty,
+            stalled_for: self.stalled_for,
+            stationary: self.short_steps >= 2,
+            escaped: false,
+            escapes: self.escapes,
+        }
+    }
+
+    /// Amends the record of a step that an escape, followed by [`Self::restart`], has replaced.
+    pub(super) fn record_escape(&mut self, step: Progress, cost_before: f64) -> Progress {
+        self.escapes += 1;
+        Progress {
+            decrease: cost_before - self.cost,
+            lagrangian: self.cost,
+            lagrangian_decrease: step.lagrangian + step.lagrangian_decrease - self.cost,
+            primal_residual: 0.0,
+            stalled_for: 0,
+            stationary: false,
+            escaped: true,
+            escapes: self.escapes,
+            ..step
+        }
+    }
+}

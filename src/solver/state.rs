@@ -1,0 +1,231 @@
+//! The argmin state that all the solvers share.
+
+use std::collections::HashMap;
+use std::time::Duration;
+
+use argmin::core::{Problem, State, TerminationReason, TerminationStatus};
+
+use super::FormatVersion;
+use crate::linalg::Real;
+use crate::{Error, Result};
+
+/// The progress of a run, over points `P` and scalars `F`. `M` is what the solver remembers.
+///
+/// Its parameter is always feasible. Unlike argmin's `IterState`, it copies a point only when an
+/// iteration moves uphill from the best one so far.
+#[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct ManifoldState<P, F, M = ()> {
+    version: FormatVersion,
+    point: Option<P>,
+    cost: F,
+    /// The best point, whenever that is not `point`.
+    best: Option<P>,
+    best_cost: F,
+    at_best: bool,
+    last_best_iter: u64,
+    iter: u64,
+    max_iters: u64,
+    target_cost: Option<F>,
+    counts: HashMap<String, u64>,
+    time: Option<Duration>,
+    /// Not stored, so that a run that was interrupted goes on when it is loaded.
+    #[cfg_attr(feature = "serde", serde(skip))]
+    termination: TerminationStatus,
+    pub(crate) memory: Option<M>,
+}
+
+impl<P: Clone, F: Real, M> ManifoldState<P, F, M> {
+    /// Sets the start, which must be feasible.
+    #[must_use]
+    pub fn param(mut self, start: P) -> Self {
+        self.point = Some(start);
+        self
+    }
+
+    /// Ends the run after this many iterations. There is no limit by default.
+    #[must_use]
+    pub fn max_iters(mut self, iterations: u64) -> Self {
+        self.max_iters = iterations;
+        self
+    }
+
+    /// Ends the run once the cost is at most `target`.
+    #[must_use]
+    pub fn target_cost(mut self, target: F) -> Self {
+        self.target_cost = Some(target);
+        self
+    }
+
+    /// Moves the best point out, for instance to start another solver.
+    pub fn take_best_param(&mut self) -> Option<P> {
+        if self.at_best {
+            self.point.take()
+        } else {
+            self.best.take()
+        }
+    }
+
+    /// What the solver carries between iterations, once it has started.
+    pub fn memory(&self) -> Option<&M> {
+        self.memory.as_ref()
+    }
+
+    pub(crate) fn point(&self) -> Result<&P> {
+        self.point.as_ref().ok_or(Error::MissingStart)
+    }
+
+    /// The point, for a solver that never moves uphill to change in place before [`Self::restart`]
+    /// or [`Self::descend`].
+    pub(crate) fn point_mut(&mut self) -> Result<&mut P> {
+        self.point.as_mut().ok_or(Error::MissingStart)
+    }
+
+    /// Makes the present point, of cost `cost`, the best of a new run.
+    pub(crate) fn restart(&mut self, cost: F) {
+        self.termination = TerminationStatus::NotTerminated;
+        self.descend(cost);
+    }
+
+    /// Records that the present point has cost `cost` and is the best so far.
+    pub(crate) fn descend(&mut self, cost: F) {
+        (self.cost, self.best_cost, self.at_best) = (cost, cost, true);
+        self.last_best_iter = self.iter;
+    }
+
+    /// Ends the run if there is a reason to.
+    pub(crate) fn ended_by(self, reason: Option<TerminationReason>) -> Self {
+        reason.into_iter().fold(self, Self::terminate_with)
+    }
+
+    /// Takes the storage for the best point now, so that no iteration has to.
+    pub(crate) fn reserve_best(&mut self) {
+        self.best = self.point.clone();
+    }
+
+    /// Moves to `next`, of cost `cost`, and leaves the point before in `next`.
+    pub(crate) fn advance(&mut self, next: &mut P, cost: F) -> Result<()> {
+        std::mem::swap(self.point_mut()?, next);
+        if cost <= self.best_cost {
+            self.descend(cost);
+            return Ok(());
+        }
+        match &mut self.best {
+            _ if !self.at_best => {}
+            Some(best) => best.clone_from(next),
+            None => self.best = Some(next.clone()),
+        }
+        (self.cost, self.at_best) = (cost, false);
+        Ok(())
+    }
+}
+
+impl<P, F: Real, M> State for ManifoldState<P, F, M> {
+    type Param = P;
+    type Float = F;
+
+    fn new() -> Self {
+        Self {
+            version: FormatVersion,
+            point: None,
+            cost: F::infinity(),
+            best: None,
+            best_cost: F::infinity(),
+            at_best: true,
+            last_best_iter: 0,
+            iter: 0,
+            max_iters: u64::MAX,
+            target_cost: None,
+            counts: HashMap::new(),
+            time: None,
+            termination: TerminationStatus::NotTerminated,
+            memory: None,
+        }
+    }
+
+    /// Does nothing: the solvers record the best point as they move.
+    fn update(&mut self) {}
+
+    fn get_param(&self) -> Option<&P> {
+        self.point.as_ref()
+    }
+
+    fn get_best_param(&self) -> Option<&P> {
+        if self.at_best {
+            &self.point
+        } else {
+            &self.best
+        }
+        .as_ref()
+    }
+
+    fn get_max_iters(&self) -> u64 {
+        self.max_iters
+    }
+
+    fn increment_iter(&mut self) {
+        self.iter += 1;
+    }
+
+    fn get_iter(&self) -> u64 {
+        self.iter
+    }
+
+    fn get_cost(&self) -> F {
+        self.cost
+    }
+
+    fn get_best_cost(&self) -> F {
+        self.best_cost
+    }
+
+    fn get_target_cost(&self) -> F {
+        self.target_cost.unwrap_or(F::neg_infinity())
+    }
+
+    fn func_counts<O>(&mut self, problem: &Problem<O>) {
+        for (&name, &count) in &problem.counts {
+            match self.counts.get_mut(name) {
+                Some(known) => *known = count,
+                None => drop(self.counts.insert(name.to_owned(), count)),
+            }
+        }
+    }
+
+    fn get_func_counts(&self) -> &HashMap<String, u64> {
+        &self.counts
+    }
+
+    fn time(&mut self, time: Option<Duration>) -> &mut Self {
+        self.time = time;
+        self
+    }
+
+    fn get_time(&self) -> Option<Duration> {
+        self.time
+    }
+
+    fn get_last_best_iter(&self) -> u64 {
+        self.last_best_iter
+    }
+
+    fn is_best(&self) -> bool {
+        self.at_best && self.last_best_iter == self.iter
+    }
+
+    fn terminate_with(mut self, reason: TerminationReason) -> Self {
+        self.termination = TerminationStatus::Terminated(reason);
+        self
+    }
+
+    fn get_termination_status(&self) -> &TerminationStatus {
+        &self.termination
+    }
+
+    fn get_termination_reason(&self) -> Option<&TerminationReason> {
+        match &self.termination {
+            TerminationStatus::Terminated(reason) => Some(reason),
+            TerminationStatus::NotTerminated => None,
+        }
+    }
+}
