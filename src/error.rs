@@ -48,6 +48,30 @@ pub enum Error {
     /// A solver was run without a starting point.
     #[error("the solver has no start; give one with `configure(|state| state.param(..))`")]
     MissingStart,
+    /// A file is damaged, ambiguous, past a limit, or not of a kind that is read.
+    #[error("{file}{}: {cause}; {remedy}", line.map_or(String::new(), |n| format!(", line {n}")))]
+    #[non_exhaustive]
+    Input {
+        /// The path, or the name given to the stream.
+        file: String,
+        /// The line, counted from 1, where one is to blame.
+        line: Option<u64>,
+        /// What is wrong.
+        cause: String,
+        /// What to do about it.
+        remedy: String,
+    },
+    /// The operating system could not read or write a file.
+    #[error("cannot {action} {file}: {cause}")]
+    #[non_exhaustive]
+    Io {
+        /// `"read"` or `"write"`.
+        action: &'static str,
+        /// The path, or the name given to the stream.
+        file: String,
+        /// The system's error.
+        cause: std::io::Error,
+    },
     /// The work would pass one of the limits stated in the manual.
     #[error("too large: {0}")]
     TooLarge(String),

@@ -2,6 +2,7 @@
 //! programs with diagonal or block-diagonal constraints.
 
 mod error;
+pub mod io;
 pub mod linalg;
 pub mod manifold;
 pub mod objective;

@@ -1,8 +1,8 @@
 //! An undirected weighted graph.
 
 use super::matrix::{checked_triplets, widen};
-use super::{NodeNames, Triplet};
-use crate::{Error, Result};
+use super::{NodeNames, Triplet, merge_pairs};
+use crate::{Error, Result, Stop};
 
 /// An undirected graph with finite weights of either sign, no self-loops and no repeated edges.
 ///
@@ -27,41 +27,17 @@ impl Graph {
     /// [`Error::Invalid`] for an end that is not a node, [`Error::NotFinite`] for a weight that is
     /// NaN or infinite, and [`Error::TooLarge`] past the limits on nodes and edges.
     pub fn new(nodes: usize, edges: impl IntoIterator<Item = (usize, usize, f64)>) -> Result<Self> {
-        let edges = checked_triplets("edge list", nodes, edges)?;
-        Self::merging(NodeNames::range(0, nodes), edges, |repeats| {
+        let mut edges = checked_triplets("edge list", nodes, edges)?;
+        edges.retain(|edge| edge.0 != edge.1);
+        merge_pairs(&mut edges, &Stop::new(), |repeats| {
             repeats.iter().map(|edge| edge.2).sum()
-        })
+        })?;
+        Ok(Self::from_merged(NodeNames::range(0, nodes), edges))
     }
 
-    /// A graph from edges that are in range and finite. `merge` is given all the edges of a pair
-    /// that occurs more than once, in their own directions and order, and returns its weight.
-    pub(crate) fn merging(
-        names: NodeNames,
-        mut edges: Vec<Triplet>,
-        mut merge: impl FnMut(&mut [Triplet]) -> f64,
-    ) -> Result<Self> {
-        let pair = |&(i, j, _): &Triplet| (i.min(j), i.max(j));
-        edges.retain(|edge| edge.0 != edge.1);
-        edges.sort_by_key(pair);
-        let (mut kept, mut next) = (0, 0);
-        while let Some(edge) = edges.get(next) {
-            let ((i, j), mut weight) = (pair(edge), edge.2);
-            let same_pair = |other: &&Triplet| pair(other) == (i, j);
-            let repeats = edges[next + 1..].iter().take_while(same_pair).count();
-            if repeats > 0 {
-                weight = merge(&mut edges[next..=next + repeats]);
-                if !weight.is_finite() {
-                    let name = "the sum of a repeated edge";
-                    return Err(Error::NotFinite { name });
-                }
-            }
-            edges[kept] = (i, j, weight);
-            kept += 1;
-            next += 1 + repeats;
-        }
-        edges.truncate(kept);
-        edges.shrink_to_fit();
-        Ok(Self { names, edges })
+    /// Wraps edges that are in range, free of self-loops, and as [`merge_pairs`] leaves them.
+    pub(crate) fn from_merged(names: NodeNames, edges: Vec<Triplet>) -> Self {
+        Self { names, edges }
     }
 
     /// Gives the nodes the user's own names.

@@ -1,0 +1,152 @@
+//! Edge lists in all their forms: plain, CSV, SNAP, KONECT and NetworkX.
+
+mod header;
+mod layout;
+
+use std::borrow::Cow;
+
+use super::ids::{NamedPairs, name_of};
+use super::message::{counted, fault, quoted};
+use super::text::{Line, Sample, Text, is_comment, is_data, number};
+use crate::Result;
+use crate::problems::{Graph, NodeName};
+use layout::{Layout, split_attributes};
+
+pub(super) use header::Declared;
+
+/// Reads the list whose first lines are `sample`. Unless it is `surely` one, its first row may
+/// turn out to be a header.
+pub(super) fn read(text: &mut Text<'_>, sample: &Sample, surely: bool) -> Result<Graph> {
+    let declared = Declared::of(sample);
+    let tally = declared.tally()?;
+    let mut layout = Layout::of(sample, declared.konect)?;
+    for _ in 0..layout.preamble {
+        text.next_line()?;
+    }
+    if let Some((lines, first)) = &layout.title {
+        text.warn_of_title(*lines, first);
+    }
+    layout
+        .warnings
+        .drain(..)
+        .for_each(|warning| text.warn(warning));
+    if declared.bipartite {
+        text.warn("the graph is bipartite, so its two sets of nodes are named L1, ... and R1, ...");
+    }
+
+    let (mut pairs, mut names) = read_rows(text, &layout, declared.bipartite)?.finish()?;
+    if let Some(tally) = tally {
+        tally.require(pairs.triplets.len() as u64)?;
+    } else if !surely && !layout.has_heading && layout.is_plain() {
+        let (weighted, line) = (layout.weight.is_some(), layout.preamble as u64 + 1);
+        names = header::resolve_first_row(&mut pairs, names, weighted, line, text)?;
+    }
+    pairs.into_graph(names, text)
+}
+
+fn read_rows(text: &mut Text<'_>, layout: &Layout, bipartite: bool) -> Result<NamedPairs> {
+    let mut edges = NamedPairs::default();
+    let is_plain = layout.is_plain() && !bipartite;
+    let (mut first_name, mut hidden) = (None, 0);
+    loop {
+        while is_plain && let Some(record) = text.plain_record() {
+            if record.value.is_some() != layout.weight.is_some() {
+                let width = 2 + usize::from(record.value.is_some());
+                return Err(wrong_width(record.line, width, layout));
+            }
+            edges.push([record.i, record.j].map(NodeName::Number), record.value)?;
+        }
+        let Some(line) = text.next_line()? else { break };
+        if !is_data(line.text) {
+            let is_glued = is_comment(line.text)
+                && line.text.chars().nth(1).is_some_and(char::is_alphanumeric);
+            hidden += u64::from(is_glued && layout.split(line.text).count() == layout.width);
+            continue;
+        }
+        let (mut ends, weight) = read_row(line, layout)?;
+        if bipartite {
+            ends = [
+                format!("L{}", ends[0]).into(),
+                format!("R{}", ends[1]).into(),
+            ];
+        }
+        let names = [name_of(&ends[0]), name_of(&ends[1])];
+        if first_name.is_none()
+            && let Some(NodeName::Text(name)) =
+                names.iter().find(|name| matches!(name, NodeName::Text(_)))
+        {
+            first_name = Some((line.number, (*name).to_owned()));
+        }
+        edges.push(names, weight)?;
+    }
+    if let (Some((line, name)), Some((numbers, _))) = (first_name, edges.mixture()) {
+        if numbers > 0 || number::real(&name).is_some() {
+            let name = quoted(&name);
+            text.warn(format!(
+                "{name} on line {line} is not a plain id, so all ids were read as names"
+            ));
+        }
+        text.warn_of(
+            hidden,
+            "line",
+            "skipped as a comment may be an edge; quote names that start with # or %",
+        );
+    }
+    Ok(edges)
+}
+
+/// The two ends and the weight on a line.
+fn read_row<'a>(line: Line<'a>, layout: &Layout) -> Result<([Cow<'a, str>; 2], Option<f64>)> {
+    let (row, attributes) = split_attributes(line.text);
+    let mut fields = layout.split(row);
+    let (mut ends, mut weight, mut width) = ([Cow::from(""), Cow::from("")], Cow::from(""), 0);
+    for (at, field) in fields
+        .by_ref()
+        .enumerate()
+        .filter(|field| !field.1.is_empty())
+    {
+        width = at + 1;
+        if let Some(end) = layout.ends.iter().position(|&column| column == at) {
+            ends[end] = field;
+        } else if layout.weight == Some(at) {
+            weight = field;
+        }
+    }
+    if fields.has_unclosed_quote() {
+        let remedy = "close it, and keep each edge on one line";
+        return Err(fault(line.number, "a quote is not closed", remedy));
+    }
+    let may_be_short = layout.has_heading && layout.keeps_empty_fields();
+    if width > layout.width || (width < layout.width && !may_be_short) {
+        return Err(wrong_width(line.number, width, layout));
+    }
+    if ends.iter().any(|end| end.is_empty()) || (layout.weight.is_some() && weight.is_empty()) {
+        let cause = format!("a node or the weight is missing from {}", quoted(line.text));
+        return Err(fault(line.number, cause, "fill it in or remove the line"));
+    }
+    let weight = layout
+        .weight
+        .map(|_| &*weight)
+        .or(attributes.and_then(weight_attribute));
+    Ok((
+        ends,
+        weight.map(|field| line.real(field, "weight")).transpose()?,
+    ))
+}
+
+/// The value of `'weight'` inside a Python dictionary, perhaps wrapped as `np.float64(2.0)`.
+fn weight_attribute(attributes: &str) -> Option<&str> {
+    let value = attributes.split_once("'weight':")?.1.split(", ").next()?;
+    Some(value.rsplit('(').next()?.trim_matches([' ', ')']))
+}
+
+#[cold]
+fn wrong_width(line: u64, width: usize, layout: &Layout) -> crate::Error {
+    let found = counted(width as u64, "column");
+    let cause = format!(
+        "this line has {found} where those above have {}",
+        layout.width
+    );
+    let remedy = "give every edge the same columns, and quote what holds a separator";
+    fault(line, cause, remedy)
+}

@@ -1,0 +1,89 @@
+//! The wording of errors and warnings about files. Nothing from a file reaches them unescaped.
+
+use std::io;
+
+use crate::Error;
+
+/// The remedy for a file that ends too soon.
+pub(super) const FETCH_AGAIN: &str = "the file seems truncated, so copy or download it again";
+
+/// How many characters of a field a message shows.
+const SHOWN: usize = 60;
+
+/// An [`Error::Input`], whose file is filled in by [`in_file`].
+#[cold]
+pub(crate) fn fault(
+    line: impl Into<Option<u64>>,
+    cause: impl Into<String>,
+    remedy: impl Into<String>,
+) -> Error {
+    Error::Input {
+        file: String::new(),
+        line: line.into(),
+        cause: cause.into(),
+        remedy: remedy.into(),
+    }
+}
+
+/// The error for a failed read, whose file is filled in by [`in_file`].
+#[cold]
+pub(super) fn read_failure(cause: io::Error) -> Error {
+    match cause.kind() {
+        io::ErrorKind::FileTooLarge => {
+            let remedy = "if it is genuine, decompress it first";
+            fault(None, cause.to_string(), remedy)
+        }
+        io::ErrorKind::InvalidData | io::ErrorKind::UnexpectedEof => {
+            let cause = format!("the data is damaged ({})", printable(&cause.to_string()));
+            fault(None, cause, FETCH_AGAIN)
+        }
+        _ => Error::Io {
+            action: "read",
+            file: String::new(),
+            cause,
+        },
+    }
+}
+
+/// Names the file that an error from reading is about.
+pub(super) fn in_file(name: &str, error: Error) -> Error {
+    let mut error = match error {
+        Error::TooLarge(_) => fault(None, error.to_string(), "use a smaller problem"),
+        Error::NotFinite { .. } => fault(None, error.to_string(), "scale the values down"),
+        error => error,
+    };
+    if let Error::Input { file, .. } | Error::Io { file, .. } = &mut error {
+        *file = printable(name);
+    }
+    error
+}
+
+/// The text with its control characters escaped.
+pub(super) fn printable(text: &str) -> String {
+    let mut escaped = String::with_capacity(text.len());
+    for character in text.chars() {
+        if character.is_control() {
+            escaped.extend(character.escape_default());
+        } else {
+            escaped.push(character);
+        }
+    }
+    escaped
+}
+
+/// The start of a field or a line, in quotes and escaped.
+pub(super) fn quoted(text: &str) -> String {
+    match text.char_indices().nth(SHOWN) {
+        Some((end, _)) => format!("{:?}...", &text[..end]),
+        None => format!("{text:?}"),
+    }
+}
+
+/// "1 edge", "2 edges", "2 entries".
+pub(super) fn counted(count: u64, noun: &str) -> String {
+    match (count, noun.strip_suffix('y')) {
+        (1, _) => format!("1 {noun}"),
+        (_, Some(stem)) => format!("{count} {stem}ies"),
+        (_, None) => format!("{count} {noun}s"),
+    }
+}

@@ -1,0 +1,116 @@
+//! METIS graphs: `n m [fmt [ncon]]`, then the neighbours of each node on a line of its own.
+
+use super::counts::{Size, Tally};
+use super::message::{fault, quoted};
+use super::pairs::Pairs;
+use super::text::{Line, Text, is_comment, is_data, starts_with_numbers};
+use crate::Result;
+use crate::problems::{Graph, NodeNames, Triplet, limits};
+
+/// The values of `fmt`: a digit each for node sizes, node weights and edge weights.
+pub(super) const CODES: [u64; 8] = [0, 1, 10, 11, 100, 101, 110, 111];
+
+struct Header {
+    nodes: Size,
+    edges: Tally,
+    /// How many numbers describe the node itself, before its neighbours.
+    node_fields: u64,
+    weighted: bool,
+}
+
+fn read_header(line: Line<'_>) -> Result<Header> {
+    let mut fields = line.fields();
+    let nodes = Size::new(fields.whole("number of nodes")?, line.number)?;
+    let edges = Tally::new(fields.whole("number of edges")?, "edge", line.number)?;
+    let mut optional = |what| fields.next().map(|field| line.whole(&field, what));
+    let code = optional("format code").unwrap_or(Ok(0))?;
+    let node_weights = optional("number of node weights").unwrap_or(Ok(1))?;
+    fields.end()?;
+    if !CODES.contains(&code) {
+        let cause = format!("{} is not a METIS header", quoted(line.text));
+        return Err(fault(
+            line.number,
+            cause,
+            "its third field takes only 0s and 1s",
+        ));
+    }
+    Ok(Header {
+        nodes,
+        edges,
+        node_fields: (code / 10 % 10 * node_weights).saturating_add(code / 100),
+        weighted: code % 10 == 1,
+    })
+}
+
+pub(super) fn read(text: &mut Text<'_>) -> Result<Graph> {
+    let is_header = |text: &str| starts_with_numbers(text, 2);
+    let mut header = read_header(text.start("the header \"nodes edges\"", is_header, |_| false)?)?;
+    // Each edge is listed at both its ends: `forward` gets it from the lower one.
+    let (mut forward, mut backward) = (Pairs::expecting(header.edges.declared())?, Vec::new());
+    let mut rows = 0;
+    while let Some(line) = text.next_line()? {
+        if is_comment(line.text) {
+            continue;
+        }
+        rows += 1;
+        if !is_data(line.text) {
+            continue;
+        }
+        let Ok(i) = header.nodes.index(rows, line.number) else {
+            let cause = format!("there are more rows than the {} nodes", header.nodes.get());
+            let remedy = "remove stray blank lines, since each is a node with no neighbours";
+            return Err(fault(line.number, cause, remedy));
+        };
+        let mut fields = line.fields();
+        for _ in 0..header.node_fields {
+            fields.real("node weight")?;
+        }
+        while let Some(field) = fields.next() {
+            let j = header
+                .nodes
+                .index(line.whole(&field, "neighbour")?, line.number)?;
+            let weight = header
+                .weighted
+                .then(|| fields.real("edge weight"))
+                .transpose()?;
+            if i <= j {
+                header.edges.count(line.number)?;
+                forward.push(i, j, weight)?;
+            } else {
+                limits::push(&mut backward, (j, i, weight.unwrap_or(1.0)))?;
+            }
+        }
+    }
+    header.edges.finish()?;
+    check_mirrored(&mut forward.triplets, backward)?;
+    if header.node_fields > 0 {
+        text.warn("the node weights were ignored");
+    }
+    let absent = (header.nodes.get() as u64).saturating_sub(rows);
+    text.warn_of(absent, "missing row", "at the end taken as blank");
+    forward.into_graph(NodeNames::range(1, header.nodes.get()), text)
+}
+
+/// Refuses an edge that is not listed the same at both its ends.
+fn check_mirrored(forward: &mut [Triplet], mut backward: Vec<Triplet>) -> Result<()> {
+    let key = |&(i, j, weight): &Triplet| (i, j, weight.to_bits());
+    forward.sort_unstable_by_key(key);
+    backward.sort_unstable_by_key(key);
+    let mut forward = forward.iter().filter(|edge| edge.0 != edge.1).map(key);
+    let mut backward = backward.iter().map(key);
+    let (i, j, _) = loop {
+        match (forward.next(), backward.next()) {
+            (None, None) => return Ok(()),
+            (Some(a), Some(b)) if a == b => {}
+            (Some(a), Some(b)) => break a.min(b),
+            (Some(alone), None) | (None, Some(alone)) => break alone,
+        }
+    };
+    let cause = format!(
+        "the rows of nodes {} and {} disagree on their edge",
+        i + 1,
+        j + 1
+    );
+    let remedy = "list each edge at both ends, or fetch the file again if it is truncated";
+    Err(fault(None, cause, remedy))
+}

@@ -1,0 +1,107 @@
+//! The rules for self-loops and repeated pairs, shared by every format.
+
+use super::text::Text;
+use crate::problems::{Entries, Graph, NodeNames, Triplet, limits, merge_pairs};
+use crate::{Error, Result};
+
+/// The most room taken on a header's word alone: 16 MB, untouched until the data fills it.
+const TRUSTED: u64 = 1 << 20;
+
+/// Edges, or entries of a matrix, as a file lists them.
+#[derive(Debug, Default)]
+pub(super) struct Pairs {
+    pub(super) triplets: Vec<Triplet>,
+    weighted: bool,
+}
+
+/// Decides the weights of repeated pairs, and counts what it did.
+#[derive(Debug, Default)]
+pub(crate) struct Repeats {
+    identical: u64,
+    mirrored: u64,
+    summed: u64,
+}
+
+impl Repeats {
+    /// The weight of a pair that is listed several times. Unweighted, they are one edge.
+    /// Weighted, i–j and j–i of equal weight are one edge, and the rest are summed.
+    pub(crate) fn merge(&mut self, repeats: &mut [Triplet], weighted: bool) -> f64 {
+        if !weighted {
+            self.identical += repeats.len() as u64 - 1;
+            return 1.0;
+        }
+        repeats.sort_unstable_by(|a, b| a.2.total_cmp(&b.2));
+        let (mut sum, mut terms) = (0.0, 0);
+        for equal in repeats.chunk_by(|a, b| a.2 == b.2) {
+            let backward = equal.iter().filter(|edge| edge.0 > edge.1).count();
+            let copies = backward.max(equal.len() - backward);
+            sum += copies as f64 * equal[0].2;
+            terms += copies;
+        }
+        self.mirrored += (repeats.len() - terms) as u64;
+        self.summed += terms as u64 - 1;
+        sum
+    }
+
+    pub(crate) fn warn(&self, text: &mut Text<'_>) {
+        text.warn_of(self.identical, "repeated pair", "counted once");
+        let fate = "listed in both directions with equal weight counted once";
+        text.warn_of(self.mirrored, "pair", fate);
+        text.warn_of(self.summed, "repeated pair", "summed");
+    }
+}
+
+impl Pairs {
+    pub(super) fn expecting(count: u64) -> Result<Self> {
+        let mut pairs = Self::default();
+        limits::reserve(&mut pairs.triplets, count.min(TRUSTED) as usize)?;
+        Ok(pairs)
+    }
+
+    /// Adds a pair. One with no weight has weight 1.
+    #[inline]
+    pub(super) fn push(&mut self, i: u32, j: u32, weight: Option<f64>) -> Result<()> {
+        self.weighted |= weight.is_some();
+        limits::push(&mut self.triplets, (i, j, weight.unwrap_or(1.0)))
+    }
+
+    /// Replaces every index.
+    pub(super) fn renumber(&mut self, mut new: impl FnMut(u32) -> u32) {
+        for (i, j, _) in &mut self.triplets {
+            (*i, *j) = (new(*i), new(*j));
+        }
+    }
+
+    fn merged(mut self, text: &mut Text<'_>) -> Result<Vec<Triplet>> {
+        let mut repeats = Repeats::default();
+        merge_pairs(&mut self.triplets, text.stop(), |listed| {
+            repeats.merge(listed, self.weighted)
+        })?;
+        repeats.warn(text);
+        Ok(self.triplets)
+    }
+
+    pub(super) fn into_graph(mut self, names: NodeNames, text: &mut Text<'_>) -> Result<Graph> {
+        let listed = self.triplets.len();
+        self.triplets.retain(|edge| edge.0 != edge.1);
+        text.warn_of(
+            (listed - self.triplets.len()) as u64,
+            "self-loop",
+            "dropped",
+        );
+        Ok(Graph::from_merged(names, self.merged(text)?))
+    }
+
+    /// The symmetric matrix of which each pair gives both (i, j) and (j, i).
+    pub(super) fn into_symmetric(self, size: usize, text: &mut Text<'_>) -> Result<Entries> {
+        let mut triplets = self.merged(text)?;
+        for (_, _, value) in triplets.iter_mut().filter(|entry| entry.0 != entry.1) {
+            *value *= 2.0;
+        }
+        if triplets.iter().any(|entry| !entry.2.is_finite()) {
+            let name = "the sum of the matrix and its transpose";
+            return Err(Error::NotFinite { name });
+        }
+        Ok(Entries::from_triplets(size, triplets))
+    }
+}

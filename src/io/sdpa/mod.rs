@@ -1,0 +1,165 @@
+//! Sparse SDPA files: maximise ⟨F₀, X⟩ over X ⪰ 0 with ⟨Fₖ, X⟩ = cₖ.
+
+mod constraints;
+
+use super::counts::{Size, Tally};
+use super::message::{FETCH_AGAIN, fault, quoted};
+use super::pairs::Pairs;
+use super::text::{Line, Text, is_data, number, split_numbers};
+use crate::Result;
+use crate::problems::{Entries, limits};
+use constraints::{Block, Constraint, Term};
+
+/// A semidefinite program as a file gives it.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct SdpFile {
+    /// The cost, in the sense of the file. For SDPA it is F₀, scaled for a unit diagonal.
+    pub cost: Entries,
+    /// The size of the identity blocks on the diagonal. A bare matrix does not say.
+    pub block_size: Option<usize>,
+    /// Whether the file asks for the maximum, as SDPA does. A bare matrix does not.
+    pub maximize: bool,
+    /// The diagonal D that the file fixes, unless it is all ones. The file's variable is
+    /// D^½ X D^½ for the X that goes with `cost`, and the objective is the same.
+    pub diagonal: Option<Vec<f64>>,
+}
+
+pub(super) fn is_comment(text: &str) -> bool {
+    text.trim_ascii_start().starts_with(['"', '*'])
+}
+
+/// The list on a line of the header, without its brackets or a remark such as `= mDIM`.
+fn list(text: &str) -> &str {
+    let text = text.split('=').next().unwrap_or(text);
+    text.trim_matches([' ', '\t', ',', ';', '{', '}', '(', ')'])
+}
+
+/// Whether a line holds a single count, and perhaps a remark.
+fn is_count(text: &str) -> bool {
+    let mut fields = split_numbers(list(text));
+    fields
+        .next()
+        .is_some_and(|field| number::whole(&field).is_some())
+        && fields
+            .next()
+            .is_none_or(|field| number::real(&field).is_none())
+}
+
+/// Whether `lines` begin with two counts and a block size, each on a line of its own.
+pub(super) fn is_start(lines: &[String]) -> bool {
+    let mut rows = lines.iter().filter(|line| is_data(line));
+    let is_size = |row: &String| list(row).starts_with(|c: char| c.is_ascii_digit() || c == '-');
+    // A label such as `12 apples` counts once; a list of labelled rows has no entry of five.
+    let has_entry = |row: &String| split_numbers(row).count() == 5 || row.contains(['{', '(']);
+    rows.by_ref().take(2).filter(|row| is_count(row)).count() == 2
+        && rows.next().is_some_and(is_size)
+        && rows.any(has_entry)
+}
+
+/// Feeds the next `count` numbers, which may span lines, to `take`.
+fn read_list(
+    text: &mut Text<'_>,
+    count: u64,
+    noun: &'static str,
+    mut take: impl FnMut(Line<'_>, &str) -> Result<()>,
+) -> Result<()> {
+    let mut seen = 0;
+    while seen < count {
+        let Some(mut line) = text.next_data()? else {
+            let cause = format!("the file ends after {seen} of {count} {noun}s");
+            return Err(fault(None, cause, FETCH_AGAIN));
+        };
+        line.text = list(line.text);
+        for field in line.fields() {
+            if seen < count {
+                take(line, &field)?;
+                seen += 1;
+            } else if number::real(&field).is_some() {
+                let cause = format!("there are more {noun}s than the {count} declared");
+                return Err(fault(line.number, cause, "correct the header"));
+            } else {
+                break;
+            }
+        }
+    }
+    Ok(())
+}
+
+/// The blocks, and the constraints with no terms yet.
+fn read_header(text: &mut Text<'_>) -> Result<(Vec<Block>, Vec<Constraint>)> {
+    let mut line = text.start("the number of constraints", is_count, is_comment)?;
+    line.text = list(line.text);
+    let count = line.fields().whole("number of constraints")?;
+    let count = Tally::new(count, "constraint", line.number)?.declared();
+    let (mut block_count, mut blocks, mut constraints) = (0, Vec::new(), Vec::new());
+    read_list(text, 1, "block count", |line, field| {
+        block_count = line.whole(field, "number of blocks")?;
+        Ok(())
+    })?;
+    read_list(text, block_count, "block size", |line, field| {
+        let size = line.whole(field.trim_start_matches(['-', '\u{2212}']), "block size")?;
+        let is_full = !field.starts_with(['-', '\u{2212}']);
+        limits::push(&mut blocks, (Size::new(size, line.number)?, is_full))
+    })?;
+    read_list(text, count, "right-hand side", |line, field| {
+        let constraint = Constraint::new(line.real(field, "right-hand side")?);
+        limits::push(&mut constraints, constraint)
+    })?;
+    Ok((blocks, constraints))
+}
+
+pub(super) fn read(text: &mut Text<'_>) -> Result<SdpFile> {
+    let (blocks, mut constraints) = read_header(text)?;
+    let mut cost = Pairs::default();
+    while let Some(mut line) = text.next_data()? {
+        if is_comment(line.text) && !line.text.starts_with("\"0") && line.fields().count() != 5
+            || line.text.starts_with('*')
+        {
+            continue;
+        }
+        line.text = list(line.text);
+        let mut fields = line.fields();
+        let (matrix, block) = (
+            fields.whole("matrix number")?,
+            fields.whole("block number")?,
+        );
+        let undeclared = || {
+            let cause = format!(
+                "{} is in a matrix or block that is not declared",
+                quoted(line.text)
+            );
+            fault(line.number, cause, "correct the line or the header")
+        };
+        let (size, _) = blocks
+            .get(block.wrapping_sub(1) as usize)
+            .ok_or_else(undeclared)?;
+        let i = size.index(fields.whole("row")?, line.number)?;
+        let j = size.index(fields.whole("column")?, line.number)?;
+        let value = fields.real("value")?;
+        fields.end()?;
+        if matrix == 0 {
+            cost.push(i, j, Some(value))?;
+        } else {
+            let constraint = constraints
+                .get_mut(matrix as usize - 1)
+                .ok_or_else(undeclared)?;
+            constraint.add(Term { block, i, j, value }, line.number);
+        }
+    }
+    let (block_size, diagonal) = constraints::classify(&blocks, &constraints)?;
+    let size = diagonal.len();
+    let diagonal = Some(diagonal).filter(|diagonal| diagonal.iter().any(|&entry| entry != 1.0));
+    if let Some(diagonal) = &diagonal {
+        for (i, j, value) in &mut cost.triplets {
+            let (a, b) = (diagonal[*i as usize], diagonal[*j as usize]);
+            *value *= if a == b { a } else { a.sqrt() * b.sqrt() };
+        }
+    }
+    Ok(SdpFile {
+        cost: cost.into_symmetric(size, text)?,
+        block_size: Some(block_size),
+        maximize: true,
+        diagonal,
+    })
+}

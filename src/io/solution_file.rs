@@ -1,0 +1,245 @@
+//! Solutions as NumPy `.npz` archives.
+
+use std::fs::File;
+use std::io::{self, BufReader, BufWriter, Cursor, Read, Seek, Write};
+use std::ops::Range;
+use std::path::Path;
+
+use ndarray::{Array, Array1, Array2, Array3, ArrayView2, Dimension, Ix0};
+use zip::result::ZipError;
+use zip::write::SimpleFileOptions;
+use zip::{CompressionMethod, ZipArchive, ZipWriter};
+
+use super::message::{fault, in_file, quoted, read_failure};
+use super::npy::{self, ArrayStream, SAVE_AGAIN};
+use super::text::{EXPANSION_GRACE, MAX_EXPANSION};
+use super::write_atomically;
+use crate::{Error, Result};
+
+/// The version that is written, and the newest that is read.
+const FORMAT_VERSION: i64 = 1;
+
+/// The arrays of a solution, as `numpy.load` gives them. Rows are in the order of the nodes.
+///
+/// ```
+/// use manifold_admm::{io::SolutionFile, ndarray::array};
+///
+/// let mut solution = SolutionFile::new(array![[1.0, 0.0], [-1.0, 0.0]]);
+/// solution.assignment = Some(array![1, -1]);
+/// let path = std::env::temp_dir().join("two-nodes.npz");
+/// solution.write(&path)?;
+/// assert_eq!(SolutionFile::read(&path)?, solution);
+/// # std::fs::remove_file(path).unwrap();
+/// # Ok::<(), manifold_admm::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct SolutionFile {
+    /// The n × r factor of X = factor · factorᵀ.
+    pub factor: Array2<f64>,
+    /// The q × d × d blocks Λ with C − blockdiag(Λ) ⪰ 0, which prove the bound.
+    pub dual: Option<Array3<f64>>,
+    /// The rounded answer: ±1 for each node, or 0 and 1 for a QUBO.
+    pub assignment: Option<Array1<i8>>,
+    /// The q × d × d rounded rotations.
+    pub rotations: Option<Array3<f64>>,
+}
+
+impl SolutionFile {
+    /// A solution with only its factor.
+    pub fn new(factor: Array2<f64>) -> Self {
+        Self {
+            factor,
+            dual: None,
+            assignment: None,
+            rotations: None,
+        }
+    }
+
+    /// Reads a solution file, or a bare `.npy` factor. Arrays may be single or double precision
+    /// and in either order. The file need not be trusted.
+    ///
+    /// # Errors
+    /// [`Error::Input`] if it is damaged, from a newer version, expands like a zip bomb, or holds
+    /// a value that is not finite. [`Error::Io`] if it cannot be read.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        with_arrays(path.as_ref(), |arrays| {
+            let mut solution = Self::new(arrays.factor()?.read()?);
+            solution.dual = arrays.optional("dual")?;
+            solution.rotations = arrays.optional("rotations")?;
+            if let Some(sides) = arrays.optional("assignment")? {
+                let sides: Array1<f64> = sides;
+                if sides.iter().any(|side| ![-1.0, 0.0, 1.0].contains(side)) {
+                    let cause = "`assignment` holds a value other than -1, 0 and 1";
+                    return Err(fault(None, cause, SAVE_AGAIN));
+                }
+                solution.assignment = Some(sides.mapv(|side| side as i8));
+            }
+            Ok(solution)
+        })
+    }
+
+    /// The `rows` of a file's factor, without holding the others, and how many rows it has in all.
+    #[cfg_attr(not(feature = "mpi"), allow(dead_code))]
+    pub(crate) fn read_rows(path: &Path, rows: Range<usize>) -> Result<(Array2<f64>, usize)> {
+        with_arrays(path, |arrays| {
+            let factor = arrays.factor()?;
+            let height = factor.shape.first().copied().unwrap_or_default();
+            Ok((factor.read_rows(rows)?, height))
+        })
+    }
+
+    /// Writes an uncompressed `.npz`, as [`write_atomically`] does.
+    ///
+    /// # Errors
+    /// [`Error::Io`] if the file cannot be written.
+    pub fn write(&self, path: impl AsRef<Path>) -> Result<()> {
+        let (rows, columns) = self.factor.dim();
+        self.write_by_rows(path.as_ref(), [rows, columns], |append| {
+            append(self.factor.view())
+        })
+    }
+
+    /// Writes the other arrays with a factor of `shape` in place of its own. `produce` hands
+    /// that over in consecutive blocks of rows.
+    pub(crate) fn write_by_rows(
+        &self,
+        path: &Path,
+        shape: [usize; 2],
+        produce: impl FnOnce(&mut dyn FnMut(ArrayView2<'_, f64>) -> io::Result<()>) -> io::Result<()>,
+    ) -> Result<()> {
+        write_atomically(path, |file| {
+            // The streaming form never seeks, so a pipe will do.
+            let mut zip = ZipWriter::new_stream(BufWriter::new(file));
+            let begin = |zip: &mut ZipWriter<_>, name: &str, code: &str, shape: &[usize]| {
+                let is_large = shape.iter().product::<usize>() >= 1 << 28;
+                let options =
+                    SimpleFileOptions::DEFAULT.compression_method(CompressionMethod::Stored);
+                zip.start_file(format!("{name}.npy"), options.large_file(is_large))?;
+                npy::write_header(zip, code, shape)
+            };
+            begin(&mut zip, "format_version", "<i8", &[])?;
+            zip.write_all(&FORMAT_VERSION.to_le_bytes())?;
+            begin(&mut zip, "factor", "<f8", &shape)?;
+            let mut written = 0;
+            produce(&mut |rows| {
+                written += rows.len();
+                npy::write_reals(&mut zip, rows)
+            })?;
+            if written != shape[0] * shape[1] {
+                return Err(io::Error::other("the rows do not add up to the factor"));
+            }
+            for (name, blocks) in [("dual", &self.dual), ("rotations", &self.rotations)] {
+                if let Some(blocks) = blocks {
+                    begin(&mut zip, name, "<f8", blocks.shape())?;
+                    npy::write_reals(&mut zip, blocks)?;
+                }
+            }
+            if let Some(sides) = &self.assignment {
+                // Narrow integers would overflow in the first product that a user takes.
+                begin(&mut zip, "assignment", "<i8", sides.shape())?;
+                let bytes = sides.iter().flat_map(|&side| i64::from(side).to_le_bytes());
+                zip.write_all(&bytes.collect::<Vec<_>>())?;
+            }
+            zip.finish()?.flush()
+        })
+    }
+}
+
+trait Source: Read + Seek {}
+impl<T: Read + Seek> Source for T {}
+
+/// An open `.npy` or `.npz` file, and its length.
+enum Arrays {
+    Bare(Box<dyn Source>, u64),
+    Archive(ZipArchive<Box<dyn Source>>, u64),
+}
+
+type Stream<'a> = ArrayStream<Box<dyn Read + 'a>>;
+
+fn with_arrays<T>(path: &Path, read: impl FnOnce(&mut Arrays) -> Result<T>) -> Result<T> {
+    let outcome = Arrays::open(path).and_then(|mut arrays| read(&mut arrays));
+    outcome.map_err(|error| in_file(&path.to_string_lossy(), error))
+}
+
+fn damaged(error: ZipError) -> Error {
+    let cause = format!("the archive is damaged: {}", quoted(&error.to_string()));
+    fault(None, cause, SAVE_AGAIN)
+}
+
+/// The file with its length and first bytes. A pipe is read into memory, so as to seek in it.
+fn open_seekable(path: &Path) -> io::Result<(Box<dyn Source>, u64, Vec<u8>)> {
+    let (mut file, mut magic) = (File::open(path)?, Vec::new());
+    (&mut file)
+        .take(npy::MAGIC.len() as u64)
+        .read_to_end(&mut magic)?;
+    let metadata = file.metadata()?;
+    if metadata.is_file() {
+        file.rewind()?;
+        return Ok((Box::new(BufReader::new(file)), metadata.len(), magic));
+    }
+    let mut bytes = magic.clone();
+    if magic == npy::MAGIC || magic.starts_with(b"PK") {
+        file.read_to_end(&mut bytes)?;
+    }
+    let length = bytes.len() as u64;
+    Ok((Box::new(Cursor::new(bytes)), length, magic))
+}
+
+impl Arrays {
+    fn open(path: &Path) -> Result<Self> {
+        let (source, length, magic) = open_seekable(path).map_err(read_failure)?;
+        if magic == npy::MAGIC {
+            return Ok(Self::Bare(source, length));
+        }
+        if !magic.starts_with(b"PK") {
+            return Err(fault(None, "the file is neither .npz nor .npy", SAVE_AGAIN));
+        }
+        let mut arrays = Self::Archive(ZipArchive::new(source).map_err(damaged)?, length);
+        let version = arrays
+            .optional::<Ix0>("format_version")?
+            .map(Array::into_scalar);
+        if let Some(version) = version.filter(|&version| version != FORMAT_VERSION as f64) {
+            let cause =
+                format!("it has format version {version}, and only {FORMAT_VERSION} is read");
+            return Err(fault(
+                None,
+                cause,
+                "use the newer manifold-admm that wrote it",
+            ));
+        }
+        Ok(arrays)
+    }
+
+    fn stream(&mut self, name: &'static str) -> Result<Option<Stream<'_>>> {
+        let (source, most_bytes): (Box<dyn Read>, _) = match self {
+            Self::Bare(source, length) if name == "factor" => (Box::new(source), *length),
+            Self::Bare(..) => return Ok(None),
+            Self::Archive(archive, length) => {
+                let member = match archive.by_name(&format!("{name}.npy")) {
+                    Err(ZipError::FileNotFound) => return Ok(None),
+                    member => member.map_err(damaged)?,
+                };
+                let (size, stored) = (member.size(), member.compressed_size().min(*length));
+                if size > EXPANSION_GRACE + stored.saturating_mul(MAX_EXPANSION) {
+                    let cause = format!(
+                        "`{name}` expands more than {MAX_EXPANSION} times, which is the limit"
+                    );
+                    return Err(fault(None, cause, "if it is genuine, save it uncompressed"));
+                }
+                (Box::new(member), size)
+            }
+        };
+        ArrayStream::new(name, source, most_bytes).map(Some)
+    }
+
+    fn factor(&mut self) -> Result<Stream<'_>> {
+        let remedy = "save one with numpy.savez(file, factor=...)";
+        let missing = || fault(None, "there is no array named `factor`", remedy);
+        self.stream("factor")?.ok_or_else(missing)
+    }
+
+    fn optional<D: Dimension>(&mut self, name: &'static str) -> Result<Option<Array<f64, D>>> {
+        self.stream(name)?.map(ArrayStream::read).transpose()
+    }
+}

@@ -1,0 +1,109 @@
+//! Random pose graphs.
+
+use std::f64::consts::PI;
+
+use ndarray::{Array3, Axis};
+use rand::{Rng, SeedableRng};
+use rand_distr::StandardNormal;
+
+use super::{Generator, check_at_least, check_within, room_for};
+use crate::Result;
+use crate::problems::RotationGraph;
+use crate::problems::quaternion::{Matrix, from_angle, from_quaternion, view};
+
+/// How many cells away a place can be recognised, along each axis.
+const SIGHT: usize = 2;
+
+/// The weights are those of this much noise where there is less, so that they stay finite.
+const LEAST_NOISE: f64 = 1e-6;
+
+/// Noisy measurements along a robot's path, and the true rotations (q × d × d, the first of
+/// which is the identity).
+///
+/// The path sweeps a square field row by row. Each node is measured against the next, and
+/// `loop_closures` more measurements join random nodes that are near in the field. Each is
+/// turned by a Gaussian rotation vector with a deviation of `noise` radians about each axis, and
+/// weighted as g2o weights an information of 1/`noise`².
+///
+/// # Errors
+/// [`Error::Invalid`](crate::Error::Invalid) unless `dimension` is 2 or 3, there are two nodes
+/// or more, and `noise` is in [0, π]. [`Error::TooLarge`](crate::Error::TooLarge) past the limits.
+pub fn noisy_rotations(
+    dimension: usize,
+    nodes: usize,
+    loop_closures: usize,
+    noise: f64,
+    seed: u64,
+) -> Result<(RotationGraph, Array3<f64>)> {
+    check_at_least("number of nodes", nodes, 2)?;
+    check_within("noise", noise, PI)?;
+    let mut graph = RotationGraph::new(dimension, nodes)?;
+    let mut pairs = room_for(nodes as f64 + loop_closures as f64)?;
+    let mut rng = Generator::seed_from_u64(seed);
+    pairs.extend((1..nodes).map(|next| (next - 1, next)));
+    pairs.extend((0..loop_closures).map(|_| nearby_pair(&mut rng, nodes)));
+
+    let mut truth: Vec<Matrix> = room_for(nodes as f64)?;
+    truth.push(from_angle(0.0));
+    truth.extend((1..nodes).map(|_| uniform(&mut rng, dimension)));
+    let weight = noise.max(LEAST_NOISE).powi(-2) / (dimension - 1) as f64;
+    for (i, j) in pairs {
+        let inverse = std::array::from_fn(|row| truth[i].map(|other| other[row]));
+        let error = perturbation(&mut rng, dimension, noise);
+        let measured = product(&product(&inverse, &truth[j]), &error);
+        graph.add(i, j, view(&measured, dimension), weight)?;
+    }
+    let mut rotations = Array3::zeros((nodes, dimension, dimension));
+    for (mut block, rotation) in rotations.axis_iter_mut(Axis(0)).zip(&truth) {
+        block.assign(&view(rotation, dimension));
+    }
+    Ok((graph, rotations))
+}
+
+/// Two nodes in sight of each other, in order, and not consecutive if there is any choice.
+fn nearby_pair(rng: &mut Generator, nodes: usize) -> (usize, usize) {
+    let side = nodes.isqrt() + 1;
+    // Odd rows are swept backwards. This maps a place in a row to its column, and back.
+    let flip = |row: usize, place: usize| {
+        if row % 2 == 1 {
+            side - 1 - place
+        } else {
+            place
+        }
+    };
+    loop {
+        let i = rng.random_range(0..nodes);
+        let mut near =
+            |at: usize| rng.random_range(at.saturating_sub(SIGHT)..side.min(at + SIGHT + 1));
+        let (row, column) = (near(i / side), near(flip(i / side, i % side)));
+        let j = row * side + flip(row, column);
+        if j < nodes && i.abs_diff(j) > usize::from(nodes > 2) {
+            return (i.min(j), i.max(j));
+        }
+    }
+}
+
+fn gaussians<const N: usize>(rng: &mut Generator) -> [f64; N] {
+    std::array::from_fn(|_| rng.sample(StandardNormal))
+}
+
+fn uniform(rng: &mut Generator, dimension: usize) -> Matrix {
+    if dimension == 2 {
+        return from_angle(rng.random_range(-PI..PI));
+    }
+    from_quaternion(gaussians(rng)).unwrap_or(from_angle(0.0))
+}
+
+fn perturbation(rng: &mut Generator, dimension: usize, noise: f64) -> Matrix {
+    let [x, y, z] = gaussians(rng);
+    if dimension == 2 {
+        return from_angle(noise * z);
+    }
+    let length = x.hypot(y).hypot(z);
+    let (sin, cos) = (noise * length / 2.0).sin_cos();
+    from_quaternion([x * sin, y * sin, z * sin, length * cos]).unwrap_or(from_angle(0.0))
+}
+
+fn product(a: &Matrix, b: &Matrix) -> Matrix {
+    a.map(|row| std::array::from_fn(|column| (0..3).map(|k| row[k] * b[k][column]).sum()))
+}

@@ -1,0 +1,70 @@
+//! Sorts a list of weighted pairs and merges those that repeat, in place.
+
+use super::Triplet;
+use crate::{Error, Result, Stop};
+
+/// The longest stretch sorted without a look at the [`Stop`]: about a tenth of a second.
+const UNINTERRUPTED: usize = 1 << 22;
+
+/// Leaves one `(i, j, value)` for each unordered pair, with i ≤ j, ordered by i and then by j.
+///
+/// `merge` is given all the triplets of a pair that occurs more than once, each in its own
+/// direction, and returns their value. Indices must be below 2³¹.
+pub(crate) fn merge_pairs(
+    triplets: &mut Vec<Triplet>,
+    stop: &Stop,
+    mut merge: impl FnMut(&mut [Triplet]) -> f64,
+) -> Result<()> {
+    // The direction rides in the lowest bit of the larger end, so that the sort key is plain.
+    for (i, j, _) in triplets.iter_mut() {
+        (*i, *j) = ((*i).min(*j), ((*i).max(*j) << 1) | u32::from(i > j));
+    }
+    sort(triplets, stop)?;
+    let pair = |triplet: &Triplet| (triplet.0, triplet.1 >> 1);
+    let (mut kept, mut next) = (0, 0);
+    while let Some(first) = triplets.get(next) {
+        let ((i, j), mut value) = (pair(first), first.2);
+        let same_pair = |other: &&Triplet| pair(other) == (i, j);
+        let count = 1 + triplets[next + 1..].iter().take_while(same_pair).count();
+        if count > 1 {
+            let repeats = &mut triplets[next..next + count];
+            for repeat in repeats.iter_mut() {
+                (repeat.0, repeat.1) = if repeat.1 & 1 == 0 { (i, j) } else { (j, i) };
+            }
+            value = merge(repeats);
+            if !value.is_finite() {
+                let name = "the sum over a repeated pair";
+                return Err(Error::NotFinite { name });
+            }
+        }
+        triplets[kept] = (i, j, value);
+        kept += 1;
+        next += count;
+    }
+    triplets.truncate(kept);
+    triplets.shrink_to_fit();
+    Ok(())
+}
+
+fn key(triplet: &Triplet) -> u64 {
+    (u64::from(triplet.0) << 32) | u64::from(triplet.1)
+}
+
+fn sort(triplets: &mut [Triplet], stop: &Stop) -> Result<()> {
+    if let Some(reason) = stop.reason() {
+        return Err(Error::Stopped(reason));
+    }
+    if triplets.is_sorted_by_key(|triplet| triplet.0) {
+        // Most files list their edges node by node.
+        for row in triplets.chunk_by_mut(|a, b| a.0 == b.0) {
+            row.sort_unstable_by_key(|triplet| triplet.1);
+        }
+    } else if triplets.len() <= UNINTERRUPTED {
+        triplets.sort_unstable_by_key(key);
+    } else {
+        let (lower, _, upper) = triplets.select_nth_unstable_by_key(triplets.len() / 2, key);
+        sort(lower, stop)?;
+        sort(upper, stop)?;
+    }
+    Ok(())
+}
