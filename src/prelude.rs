@@ -8,5 +8,5 @@ pub use crate::{
     linalg::{SparseMatrix, SymmetricOperator},
     manifold::{Manifold, Oblique, Projection, Set, StiefelProduct},
     objective::{ManifoldProblem, Objective, Quadratic, SplittingObjective},
-    solver::Admm,
+    solver::{Admm, ConjugateGradient, GradientDescent, Lbfgs, TrustRegion},
 };

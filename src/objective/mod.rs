@@ -8,4 +8,4 @@ mod traits;
 pub use problem::ManifoldProblem;
 pub use quadratic::Quadratic;
 pub(crate) use riemannian::Derivatives;
-pub use traits::{Objective, SplittingObjective};
+pub use traits::{Objective, ObjectiveOn, SplittingObjective};

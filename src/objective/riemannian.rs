@@ -2,7 +2,7 @@
 
 use num_traits::Float;
 
-use super::{ManifoldProblem, Objective};
+use super::{ManifoldProblem, ObjectiveOn};
 use crate::Result;
 use crate::linalg::{Real, Vector};
 use crate::manifold::{Manifold, Retraction};
@@ -14,19 +14,27 @@ pub(crate) struct Derivatives<M: Manifold> {
     pub(crate) euclidean: M::Ambient,
     /// A direction and its product with the Euclidean Hessian.
     scratch: Option<(M::Ambient, M::Ambient)>,
+    /// Where a finite difference takes its second gradient.
+    nearby: Option<M::Point>,
 }
 
 impl<M: Manifold> Derivatives<M> {
+    /// Room for the derivatives at points shaped like `point`.
+    pub(crate) fn storage(manifold: &M, point: &M::Point) -> Self {
+        Self {
+            cost: M::Scalar::nan(),
+            gradient: manifold.zero_tangent(point),
+            euclidean: manifold.zero_ambient(point),
+            scratch: None,
+            nearby: None,
+        }
+    }
+
     pub(crate) fn at<O, R>(problem: &ManifoldProblem<M, O, R>, point: &M::Point) -> Result<Self>
     where
-        O: Objective<Scalar = M::Scalar, Point = M::Point, Gradient = M::Ambient>,
+        O: ObjectiveOn<M>,
     {
-        let mut derivatives = Self {
-            cost: M::Scalar::nan(),
-            gradient: problem.set.zero_tangent(point),
-            euclidean: problem.set.zero_ambient(point),
-            scratch: None,
-        };
+        let mut derivatives = Self::storage(&problem.set, point);
         derivatives.move_to(problem, point)?;
         Ok(derivatives)
     }
@@ -38,7 +46,7 @@ impl<M: Manifold> Derivatives<M> {
         point: &M::Point,
     ) -> Result<()>
     where
-        O: Objective<Scalar = M::Scalar, Point = M::Point, Gradient = M::Ambient>,
+        O: ObjectiveOn<M>,
     {
         let ManifoldProblem { set, objective, .. } = problem;
         self.cost = objective.cost_and_gradient(point, &mut self.euclidean)?;
@@ -56,7 +64,7 @@ impl<M: Manifold> Derivatives<M> {
         out: &mut M::Tangent,
     ) -> Result<()>
     where
-        O: Objective<Scalar = M::Scalar, Point = M::Point, Gradient = M::Ambient>,
+        O: ObjectiveOn<M>,
         R: Retraction<M>,
     {
         let ManifoldProblem { set, objective, .. } = problem;
@@ -76,13 +84,13 @@ impl<M: Manifold> Derivatives<M> {
         }
         // A one-sided difference is most accurate near the square root of the rounding error.
         let step = M::Scalar::of(4.0) * M::Scalar::epsilon().sqrt() / length;
-        let mut nearby = point.clone();
+        let nearby = self.nearby.get_or_insert_with(|| point.clone());
         problem
             .retraction
-            .retract(set, point, tangent, step, &mut nearby);
-        objective.gradient(&nearby, product)?;
-        set.euclidean_to_riemannian_gradient(&nearby, product, out);
-        set.transport(&nearby, point, out);
+            .retract(set, point, tangent, step, nearby);
+        objective.gradient(nearby, product)?;
+        set.euclidean_to_riemannian_gradient(nearby, product, out);
+        set.transport(nearby, point, out);
         out.axpby(-step.recip(), &self.gradient, step.recip());
         Ok(())
     }

@@ -2,6 +2,7 @@
 
 use crate::Result;
 use crate::linalg::{Real, Vector};
+use crate::manifold::Manifold;
 
 /// A smooth cost f, with its Euclidean derivatives. The manifold converts them.
 ///
@@ -51,6 +52,17 @@ pub trait Objective {
     fn check_domain(&self, _point: &Self::Point) -> Result<()> {
         Ok(())
     }
+}
+
+/// An [`Objective`] whose types are those of the manifold `M`: one name for that bound.
+pub trait ObjectiveOn<M: Manifold>:
+    Objective<Scalar = M::Scalar, Point = M::Point, Gradient = M::Ambient>
+{
+}
+
+impl<M: Manifold, O> ObjectiveOn<M> for O where
+    O: Objective<Scalar = M::Scalar, Point = M::Point, Gradient = M::Ambient>
+{
 }
 
 /// A cost written as f(x) = F(x, x), with F linear in each argument, as ADMM needs it.

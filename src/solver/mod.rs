@@ -1,11 +1,26 @@
 //! argmin solvers for a [`ManifoldProblem`](crate::objective::ManifoldProblem), and their state.
+//!
+//! # Tolerances
+//!
+//! The descent methods and [`TrustRegion`] call a point stationary when the norm of its Riemannian
+//! gradient is at most the tolerance times the larger of the largest such norm in the run and the
+//! norm of the Euclidean gradient, or is lost in the rounding of the latter. Scaling the cost thus
+//! changes nothing. With a tolerance that cannot be met, zero included, a run ends by itself.
 
 pub mod admm;
+mod curvature;
+mod curve;
+pub mod descent;
+mod gauge;
+mod scratch;
 mod state;
+pub mod trust_region;
 mod version;
 
 pub use admm::Admm;
+pub use descent::{ConjugateGradient, GradientDescent, Lbfgs};
 pub use state::ManifoldState;
+pub use trust_region::{Preconditioner, TrustRegion};
 pub(crate) use version::FormatVersion;
 
 use argmin::core::{Problem, TerminationReason};
@@ -22,6 +37,13 @@ pub const STALLED: &str = "no further progress is possible";
 
 pub(crate) fn exit(text: &str) -> TerminationReason {
     TerminationReason::SolverExit(text.to_owned())
+}
+
+pub(crate) fn check_tolerance(tolerance: f64) -> Result<()> {
+    if tolerance >= 0.0 {
+        return Ok(());
+    }
+    Err(Error::invalid("tolerance", "it must not be negative"))
 }
 
 /// The problem inside argmin's wrapper, after adding to the wrapper's evaluation `counts`.

@@ -1,12 +1,10 @@
 //! What ADMM does when it stops making progress: end, or leave along negative curvature.
 
-use num_traits::Float;
-
-use super::curvature::Hessian;
 use super::{Coupling, Parameters, Progress};
 use crate::linalg::Real;
 use crate::manifold::{DefaultRetraction, Geodesic, Manifold, Retraction, Set};
-use crate::objective::{ManifoldProblem, Objective};
+use crate::objective::{ManifoldProblem, ObjectiveOn};
+use crate::solver::curvature::{self, Hessian};
 use crate::{Error, Result};
 
 /// Looks for a way down from a stationary point of a problem with set `S`, objective `O` and
@@ -74,14 +72,14 @@ impl NegativeCurvature {
 
 impl Default for NegativeCurvature {
     fn default() -> Self {
-        Self::new(1e-6)
+        Self::new(curvature::TOLERANCE)
     }
 }
 
 impl<M, O, R> Escape<M, O, R> for NegativeCurvature
 where
     M: Manifold,
-    O: Objective<Scalar = M::Scalar, Point = M::Point, Gradient = M::Ambient>,
+    O: ObjectiveOn<M>,
     R: Retraction<M>,
 {
     fn init(&mut self, _coupling: &Coupling<'_>) -> Result<()> {
@@ -95,13 +93,7 @@ where
         point: &M::Point,
     ) -> Result<Option<M::Point>> {
         self.searches += 1;
-        let tolerance = self.tolerance.max(100.0 * M::Scalar::epsilon().widen());
-        let mut hessian = Hessian::at(problem, point)?;
-        let found = hessian.direction(self.searches, |ritz| tolerance * ritz.radius())?;
-        match found {
-            Some(direction) => hessian.backtrack(&problem.retraction, &direction, 0.0),
-            None => Ok(None),
-        }
+        Hessian::at(problem, point)?.lower_point(self.searches, self.tolerance)
     }
 }
 
@@ -136,7 +128,7 @@ impl PaperEscape {
 impl<M, O, R> Escape<M, O, R> for PaperEscape
 where
     M: Manifold,
-    O: Objective<Scalar = M::Scalar, Point = M::Point, Gradient = M::Ambient>,
+    O: ObjectiveOn<M>,
     R: Retraction<M>,
     Geodesic: Retraction<M>,
 {

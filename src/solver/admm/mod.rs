@@ -1,6 +1,5 @@
 //! The bilinear-splitting ADMM of Chen and Goulart, and the strategies that plug into it.
 
-mod curvature;
 mod escape;
 mod iterates;
 mod monitor;
@@ -18,7 +17,7 @@ pub use signals::{Block, Coupling, Progress};
 
 use argmin::core::{KV, Problem, Solver, State, TerminationReason};
 
-use super::{FormatVersion, ManifoldState, NOT_FINITE, STALLED, counted, exit};
+use super::{FormatVersion, ManifoldState, NOT_FINITE, STALLED, check_tolerance, counted, exit};
 use crate::linalg::{Real, Vector};
 use crate::manifold::{Projection, Set, check_feasible};
 use crate::objective::{ManifoldProblem, SplittingObjective};
@@ -148,9 +147,7 @@ where
         problem: &mut Problem<ManifoldProblem<S, O, R>>,
         mut state: AdmmState<S>,
     ) -> Result<(AdmmState<S>, Option<KV>), argmin::core::Error> {
-        if self.tolerance.is_nan() || self.tolerance < 0.0 {
-            return Err(Error::invalid("tolerance", "it must not be negative").into());
-        }
+        check_tolerance(self.tolerance)?;
         let ManifoldProblem { set, objective, .. } = counted(problem, &[("gradient_count", 1)])?;
         let start = state.point()?;
         check_feasible(set, start)?;

@@ -6,8 +6,10 @@ use crate::Result;
 use crate::linalg::lanczos::{Lanczos, SelfAdjoint, Tridiagonal};
 use crate::linalg::{Real, Vector, random};
 use crate::manifold::{Manifold, Retraction};
-use crate::objective::{Derivatives, ManifoldProblem, Objective};
+use crate::objective::{Derivatives, ManifoldProblem, ObjectiveOn};
 
+/// By default, curvature counts as negative below this share of the norm of the Hessian.
+pub(super) const TOLERANCE: f64 = 1e-6;
 const MAX_STEPS: usize = 1000;
 /// Steps between looks at the Ritz values.
 const STRIDE: usize = 5;
@@ -27,18 +29,20 @@ pub(super) struct Hessian<'a, M: Manifold, O, R> {
     point: &'a M::Point,
     derivatives: Derivatives<M>,
     input: M::Tangent,
+    pub products: u64,
 }
 
 impl<M, O, R> SelfAdjoint<M::Tangent> for Hessian<'_, M, O, R>
 where
     M: Manifold,
-    O: Objective<Scalar = M::Scalar, Point = M::Point, Gradient = M::Ambient>,
+    O: ObjectiveOn<M>,
     R: Retraction<M>,
 {
     fn apply(&mut self, v: &M::Tangent, out: &mut M::Tangent) -> Result<()> {
         // The recurrence amplifies rounding normal to the manifold; a transport that stays in
         // place removes it.
         self.input.copy_from(v);
+        self.products += 1;
         self.problem
             .set
             .transport(self.point, self.point, &mut self.input);
@@ -54,7 +58,7 @@ where
 impl<'a, M, O, R> Hessian<'a, M, O, R>
 where
     M: Manifold,
-    O: Objective<Scalar = M::Scalar, Point = M::Point, Gradient = M::Ambient>,
+    O: ObjectiveOn<M>,
     R: Retraction<M>,
 {
     pub(super) fn at(problem: &'a ManifoldProblem<M, O, R>, point: &'a M::Point) -> Result<Self> {
@@ -63,7 +67,17 @@ where
             point,
             derivatives: Derivatives::at(problem, point)?,
             input: problem.set.zero_tangent(point),
+            products: 0,
         })
+    }
+
+    /// A lower point along curvature under −`tolerance` times the norm of the Hessian, if any.
+    pub(super) fn lower_point(&mut self, seed: u64, tolerance: f64) -> Result<Option<M::Point>> {
+        let tolerance = tolerance.max(100.0 * M::Scalar::epsilon().widen());
+        match self.direction(seed, |ritz| tolerance * ritz.radius())? {
+            Some(direction) => self.backtrack(&self.problem.retraction, &direction, 0.0),
+            None => Ok(None),
+        }
     }
 
     /// A direction with curvature under −ε/2 and under half the smallest eigenvalue, or `None` if

@@ -1,0 +1,173 @@
+//! The cost along a retraction, φ(t) = f(R(x, t·v)), with differences that survive rounding.
+
+use super::gauge::Gauge;
+use crate::Result;
+use crate::linalg::{Real, Vector};
+use crate::manifold::{Manifold, Retraction};
+use crate::objective::{Derivatives, ManifoldProblem, ObjectiveOn};
+
+/// Noise is measured at these shares of a step, where the trapezoid rule is 10¹² times as exact.
+const PROBES: [f64; 3] = [0.6e-4, 1e-4, 1.7e-4];
+/// Three samples can understate the spread of the noise by about this much.
+const NOISE_MARGIN: f64 = 8.0;
+
+/// The derivatives at the present point and at a trial point.
+pub(super) struct Walker<M: Manifold> {
+    pub here: Derivatives<M>,
+    pub there: Derivatives<M>,
+    pub trial: M::Point,
+    /// The direction of the curve, transported to the trial point.
+    pub velocity: M::Tangent,
+    /// Evaluations of the cost and gradient that argmin has not been told of.
+    evaluations: u64,
+}
+
+impl<M: Manifold> Walker<M> {
+    /// # Errors
+    /// If `point` is no start for `problem`, or the objective fails there.
+    pub(super) fn at<R>(
+        problem: &ManifoldProblem<M, impl ObjectiveOn<M>, R>,
+        point: &M::Point,
+    ) -> Result<Self> {
+        problem.set.check_point(point)?;
+        problem.objective.check_domain(point)?;
+        Ok(Self {
+            here: Derivatives::at(problem, point)?,
+            there: Derivatives::storage(&problem.set, point),
+            trial: point.clone(),
+            velocity: problem.set.zero_tangent(point),
+            evaluations: 1,
+        })
+    }
+
+    /// Moves `point` to the trial point. The point before, and its derivatives, become the trial.
+    pub(super) fn accept(&mut self, point: &mut M::Point) {
+        std::mem::swap(point, &mut self.trial);
+        std::mem::swap(&mut self.here, &mut self.there);
+    }
+
+    /// The evaluations since the last call, under argmin's names.
+    pub(super) fn take_counts(&mut self) -> [(&'static str, u64); 2] {
+        let count = std::mem::take(&mut self.evaluations);
+        [("cost_count", count), ("gradient_count", count)]
+    }
+}
+
+/// A point of a [`Curve`].
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Sample {
+    pub step: f64,
+    /// φ(step) − φ(0); NaN if the cost or the gradient is not finite there.
+    pub change: f64,
+    /// φ′(step), taking the transported direction for the velocity of the retraction.
+    pub slope: f64,
+}
+
+/// φ from one point in one direction. Sampling it moves the walker's trial point.
+pub(super) struct Curve<'a, M: Manifold, O, R> {
+    pub problem: &'a ManifoldProblem<M, O, R>,
+    point: &'a M::Point,
+    direction: &'a M::Tangent,
+    walker: &'a mut Walker<M>,
+    gauge: &'a mut Gauge,
+    /// φ′(0).
+    pub slope: f64,
+    /// The step that the solver expects to take.
+    pub unit: f64,
+    noise_is_fresh: bool,
+    last: Option<Sample>,
+    /// Whether any sample was not finite.
+    pub met_non_finite: bool,
+}
+
+impl<'a, M: Manifold, O: ObjectiveOn<M>, R: Retraction<M>> Curve<'a, M, O, R> {
+    pub(super) fn new(
+        problem: &'a ManifoldProblem<M, O, R>,
+        (point, direction): (&'a M::Point, &'a M::Tangent),
+        walker: &'a mut Walker<M>,
+        gauge: &'a mut Gauge,
+    ) -> Self {
+        let slope = problem.set.inner(point, &walker.here.gradient, direction);
+        Self {
+            problem,
+            point,
+            direction,
+            walker,
+            gauge,
+            slope: slope.widen(),
+            unit: 1.0,
+            noise_is_fresh: false,
+            last: None,
+            met_non_finite: false,
+        }
+    }
+
+    /// φ at `step`. Near a minimum the difference of two costs is mostly rounding long before the
+    /// gradient is, so where they agree to rounding the change is taken from the slopes.
+    pub(super) fn sample(&mut self, step: f64) -> Result<Sample> {
+        if let Some(last) = self.last.filter(|last| last.step == step) {
+            return Ok(last);
+        }
+        let mut sample = self.evaluate(step)?;
+        let by_slopes = self.trapezoid(&sample);
+        let discrepancy = (sample.change - by_slopes).abs();
+        let contradicted = by_slopes < 0.0 && sample.change > 0.1 * by_slopes;
+        if contradicted && discrepancy > self.gauge.cost_error() && !self.noise_is_fresh {
+            self.measure_noise(step.min(self.unit))?;
+            sample = self.evaluate(step)?;
+        }
+        if discrepancy <= self.gauge.cost_error() {
+            sample.change = by_slopes;
+        }
+        self.last = Some(sample);
+        Ok(sample)
+    }
+
+    fn trapezoid(&self, sample: &Sample) -> f64 {
+        0.5 * sample.step * (self.slope + sample.slope)
+    }
+
+    fn measure_noise(&mut self, step: f64) -> Result<()> {
+        let mut noise: f64 = 0.0;
+        for share in PROBES {
+            let probe = self.evaluate(share * step)?;
+            noise = noise.max((probe.change - self.trapezoid(&probe)).abs());
+        }
+        // Probes too short to change the cost at all say nothing against the last measurement.
+        self.gauge.noise = (NOISE_MARGIN * noise).max(0.5 * self.gauge.noise);
+        self.noise_is_fresh = true;
+        Ok(())
+    }
+
+    fn evaluate(&mut self, step: f64) -> Result<Sample> {
+        let (set, walker) = (&self.problem.set, &mut *self.walker);
+        let (retraction, trial) = (&self.problem.retraction, &mut walker.trial);
+        retraction.retract(set, self.point, self.direction, Real::of(step), trial);
+        walker.there.move_to(self.problem, trial)?;
+        walker.evaluations += 1;
+        walker.velocity.copy_from(self.direction);
+        set.transport(self.point, trial, &mut walker.velocity);
+        let slope = set
+            .inner(trial, &walker.there.gradient, &walker.velocity)
+            .widen();
+        let mut change = walker.there.cost.widen() - walker.here.cost.widen();
+        if !(change + slope).is_finite() {
+            (change, self.met_non_finite) = (f64::NAN, true);
+        }
+        Ok(Sample {
+            step,
+            change,
+            slope,
+        })
+    }
+
+    /// Why a run ends when no step along this curve lowers the cost.
+    pub(super) fn dead_end(&self) -> argmin::core::TerminationReason {
+        let cause = if self.met_non_finite {
+            super::NOT_FINITE
+        } else {
+            super::STALLED
+        };
+        self.problem.stopped().unwrap_or_else(|| super::exit(cause))
+    }
+}

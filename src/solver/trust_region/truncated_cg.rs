@@ -1,0 +1,140 @@
+//! The Steihaug–Toint method for the quadratic model within a radius.
+
+use super::Preconditioner;
+use crate::linalg::{Real, Vector};
+use crate::manifold::{Manifold, Retraction};
+use crate::objective::{Derivatives, ManifoldProblem, ObjectiveOn};
+use crate::{Error, Result};
+
+/// The first radius, in steps to the minimum along the first direction. Too long a step costs only
+/// a few evaluations to shorten, whereas too short a radius costs whole iterations.
+const FIRST_RADIUS: f64 = 100.0;
+/// While each product cuts the residual to this share, more of them are cheaper than a new step.
+const RAPID: f64 = 0.3;
+
+/// When to stop.
+pub(super) struct Limits {
+    /// In the preconditioner's norm. Chosen at the first product if absent.
+    pub radius: Option<f64>,
+    /// A residual that is small enough, unless it is still falling rapidly.
+    pub enough: f64,
+    /// A residual that is small enough in any case.
+    pub ample: f64,
+    pub products: u64,
+}
+
+/// What is known of the step η.
+#[derive(Default)]
+pub(super) struct Outcome {
+    /// The radius that was in force.
+    pub radius: f64,
+    /// ‖η‖, in the preconditioner's norm.
+    pub length: f64,
+    /// ⟨η, Hess η⟩.
+    pub curvature: f64,
+    pub products: u64,
+}
+
+/// The step, and the vectors of the recurrence.
+pub(super) struct TruncatedCg<T> {
+    pub step: T,
+    residual: T,
+    direction: T,
+    /// The Hessian times the direction, and then the preconditioned residual.
+    product: T,
+}
+
+impl<F: Real, T: Vector<Scalar = F>> TruncatedCg<T> {
+    pub(super) fn like(tangent: &T) -> Self {
+        Self {
+            step: tangent.zeros_like(),
+            residual: tangent.zeros_like(),
+            direction: tangent.zeros_like(),
+            product: tangent.zeros_like(),
+        }
+    }
+
+    /// Minimises ⟨grad, η⟩ + ½⟨η, Hess η⟩ into `step`.
+    pub(super) fn solve<M: Manifold<Scalar = F, Tangent = T>>(
+        &mut self,
+        problem: &ManifoldProblem<M, impl ObjectiveOn<M>, impl Retraction<M>>,
+        (point, here): (&M::Point, &mut Derivatives<M>),
+        preconditioner: &mut impl Preconditioner<M>,
+        limits: &Limits,
+    ) -> Result<Outcome> {
+        let Self {
+            step,
+            residual,
+            direction,
+            product,
+        } = self;
+        let set = &problem.set;
+        let inner = |u: &T, v: &T| set.inner(point, u, v).widen();
+        step.set_zero();
+        direction.set_zero();
+        residual.copy_from(&here.gradient);
+        // A small gradient has a normal part of the size of the Euclidean one's rounding.
+        set.transport(point, point, residual);
+
+        let mut outcome = Outcome {
+            radius: limits.radius.unwrap_or(0.0),
+            ..Outcome::default()
+        };
+        let mut norm = inner(residual, residual).sqrt();
+        // ⟨η, η⟩, ⟨η, δ⟩ and ⟨δ, δ⟩ in the preconditioner's norm, for the direction δ.
+        let (mut step_square, mut overlap, mut square) = (0.0, 0.0, 0.0);
+        let mut weight = f64::INFINITY;
+        while outcome.products < limits.products {
+            preconditioner.apply(set, point, residual, product);
+            set.transport(point, point, product);
+            let before = std::mem::replace(&mut weight, inner(residual, product));
+            if weight < 0.0 && outcome.products == 0 {
+                return Err(Error::invalid(
+                    "preconditioner",
+                    "it is not positive definite",
+                ));
+            }
+            if weight <= 0.0 {
+                break;
+            }
+            let beta = weight / before;
+            direction.axpby(-F::one(), product, F::of(beta));
+            (overlap, square) = (beta * overlap, weight + beta * beta * square);
+
+            here.hessian(problem, point, direction, product)?;
+            let curvature = inner(direction, product);
+            if outcome.products == 0 && limits.radius.is_none() {
+                // ‖Hess δ‖, unlike the curvature, cannot vanish by cancellation.
+                let natural = FIRST_RADIUS * norm / inner(product, product).sqrt();
+                let unit = || inner(direction, direction).sqrt().recip();
+                outcome.radius = square.sqrt() * if natural.is_finite() { natural } else { unit() };
+            }
+            outcome.products += 1;
+
+            let room = (outcome.radius.powi(2) - step_square).max(0.0);
+            let to_boundary = room / (overlap + (overlap * overlap + square * room).sqrt());
+            let inside = curvature > 0.0 && weight / curvature < to_boundary;
+            let alpha = if inside {
+                weight / curvature
+            } else {
+                to_boundary
+            };
+            step.axpy(F::of(alpha), direction);
+            step_square += alpha * (2.0 * overlap + alpha * square);
+            overlap += alpha * square;
+            // The directions are conjugate, so their curvatures add up.
+            outcome.curvature += alpha * alpha * curvature;
+            if !inside || problem.stopped().is_some() {
+                break;
+            }
+
+            residual.axpy(F::of(alpha), product);
+            let before = std::mem::replace(&mut norm, inner(residual, residual).sqrt());
+            if norm <= limits.ample || (norm <= limits.enough && norm > RAPID * before) {
+                break;
+            }
+        }
+        outcome.length = step_square.sqrt();
+        Ok(outcome)
+    }
+}
