@@ -32,6 +32,17 @@ const FOREIGN: [(&str, &str); 16] = [
     ("33d32945", "SteinLib STP"),
 ];
 
+/// What a file's format rests on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Basis {
+    /// The user named it.
+    User,
+    /// The content and the extension agree.
+    Extension,
+    /// The content alone.
+    Content,
+}
+
 /// The format of the file that `sample` begins, whose extension suggests `hint`.
 pub(super) fn detect(sample: &Sample, hint: Option<Format>) -> Result<Format> {
     if let Some(format) = by_signature(sample) {
@@ -119,67 +130,88 @@ fn foreign(sample: &Sample) -> Option<&'static str> {
     }
 }
 
-/// Tells Gset, METIS and edge lists apart, which are all bare numbers.
-fn by_shape(sample: &Sample, hint: Option<Format>) -> Format {
-    let mut rows = sample.rows().skip_while(|row| !starts_with_numbers(row, 2));
-    let titles = sample.rows().count() - rows.clone().count();
-    let declared = Declared::of(sample);
-    let Some(first) = rows
-        .next()
-        .filter(|_| titles <= MAX_TITLE && !declared.konect)
-    else {
-        return Format::EdgeList;
-    };
-    let header: Vec<_> = split_numbers(first)
-        .map_while(|field| number::real(&field))
-        .collect();
-    let mut widths = Vec::new();
-    for row in rows {
-        let (mut width, mut numbers) = (0, 0);
-        for field in split_numbers(row) {
-            width += 1;
-            numbers += usize::from(number::real(&field).is_some());
-        }
-        widths.push((width, numbers == width));
-    }
-    let most = |width| 4 * widths.iter().filter(|row| row.0 == width).count() >= 3 * widths.len();
-    let is_numeric = 2 * widths.iter().filter(|row| row.1).count() >= widths.len();
-    let is_code = |code: &f64| metis::CODES.iter().any(|&known| known as f64 == *code);
-    let may_be_metis = is_numeric && header.len() <= 4 && header.get(2).is_none_or(is_code);
-    let is_listed = hint == Some(Format::EdgeList) || declared.edges.is_some();
+/// The outline of a file of bare numbers.
+struct Shape {
+    /// The numbers that start the first such row, which may be a header.
+    first: Vec<f64>,
+    /// The fields of each later row; `None` is one that is not a number.
+    rest: Vec<Vec<Option<f64>>>,
+}
 
-    if may_be_metis
-        && (hint == Some(Format::Metis) && !most(header.len().max(3))
-            || !is_listed && parses_as_metis(sample))
-    {
-        return Format::Metis;
+impl Shape {
+    fn of(sample: &Sample) -> Option<Self> {
+        let is_numeric = |row| starts_with_numbers(row, 2);
+        let titles = sample.rows().take(MAX_TITLE + 1).position(is_numeric)?;
+        let numbers = |row| split_numbers(row).map(|field| number::real(&field));
+        let mut rows = sample.rows().skip(titles).map(numbers);
+        let shape = Self {
+            first: rows.next()?.map_while(|field| field).collect(),
+            rest: rows.map(Iterator::collect).collect(),
+        };
+        let numeric = shape.rest.iter().filter(|row| !row.contains(&None));
+        (2 * numeric.count() >= shape.rest.len()).then_some(shape)
     }
-    let has_triples = widths.first().is_some_and(|row| row.0 == 3)
-        && 2 * widths.iter().filter(|row| row.0 == 3).count() >= widths.len();
-    let has_long_rows = widths.iter().any(|row| row.0 > 3 && row.1);
-    let is_ragged = !most(2) && !most(3) && !most(header.len());
-    if may_be_metis && !is_listed && is_ragged && (has_long_rows || !sample.complete) {
-        return Format::Metis;
+
+    /// Whether at least `share` of the later rows have `width` fields. A few may be damaged.
+    fn has_width(&self, width: usize, share: f64) -> bool {
+        let matching = self.rest.iter().filter(|row| row.len() == width);
+        matching.count() as f64 >= share * self.rest.len() as f64
     }
-    let is_counts = split_numbers(first).count() == 2 || widths.first().is_none_or(|row| row.1);
-    let has_no_edges = widths.is_empty() && header.get(1) == Some(&0.0) && !is_listed;
-    match hint {
-        _ if header.len() != 2 || !is_counts => Format::EdgeList,
-        Some(format @ (Format::Gset | Format::BiqMac)) => format,
-        _ if has_triples || has_no_edges => Format::Gset,
-        _ => Format::EdgeList,
+
+    fn is_metis(&self, sample: &Sample, hint: Option<Format>) -> bool {
+        let width = self.first.len();
+        if width > 4 || !self.first.get(2).is_none_or(|&code| metis::is_code(code)) {
+            return false;
+        }
+        let is_ragged = ![2, 3, width]
+            .iter()
+            .any(|&width| self.has_width(width, 0.75));
+        let is_large = !sample.complete || self.rest.iter().any(|row| row.len() > 3);
+        let is_named = hint == Some(Format::Metis) && !self.has_width(3, 0.75);
+        is_named || (is_ragged && is_large) || self.parses_as_metis(sample)
+    }
+
+    /// Whether the sample is a whole METIS file with edges. Its symmetry rules out coincidence.
+    fn parses_as_metis(&self, sample: &Sample) -> bool {
+        sample.complete && self.first[1] > 0.0 && {
+            let lines = sample.lines.join("\n");
+            let text = Text::new(Box::new(lines.as_bytes()), Stop::new());
+            let graph = text.and_then(|mut text| metis::read(&mut text));
+            graph.is_ok_and(|graph| graph.edge_count() as f64 == self.first[1])
+        }
+    }
+
+    /// Whether the ends of the later rows are within the first number.
+    fn is_within_first(&self) -> bool {
+        let mut ends = self
+            .rest
+            .iter()
+            .flat_map(|row| row.iter().take(2))
+            .flatten();
+        ends.all(|&end| end <= self.first[0])
     }
 }
 
-/// Whether the sample is a whole METIS file with edges. Its symmetry rules out coincidence.
-fn parses_as_metis(sample: &Sample) -> bool {
-    sample.complete && {
-        let lines = sample.lines.join("\n");
-        let graph = Text::new(Box::new(lines.as_bytes()), Stop::new()).and_then(|mut text| {
-            let graph = metis::read(&mut text)?;
-            Ok(graph.edge_count() > 0
-                && !text.finish()?.iter().any(|note| note.contains("self-loop")))
-        });
-        graph.unwrap_or(false)
+/// Tells Gset, METIS and edge lists apart, which are all bare numbers.
+fn by_shape(sample: &Sample, hint: Option<Format>) -> Format {
+    let declared = Declared::of(sample);
+    let Some(shape) = Shape::of(sample).filter(|_| !declared.konect) else {
+        return Format::EdgeList;
+    };
+    let is_listed = hint == Some(Format::EdgeList) || declared.edges.is_some();
+    if !is_listed && shape.is_metis(sample, hint) {
+        return Format::Metis;
+    }
+
+    // Two numbers above rows of three are a header, unless they are an edge that lacks a weight.
+    let is_gset = match shape.rest.is_empty() {
+        true => !is_listed && shape.first[1] == 0.0,
+        false => shape.has_width(3, 0.5) && (!is_listed || shape.is_within_first()),
+    };
+    match hint {
+        _ if shape.first.len() != 2 => Format::EdgeList,
+        Some(format @ (Format::Gset | Format::BiqMac)) => format,
+        _ if is_gset => Format::Gset,
+        _ => Format::EdgeList,
     }
 }

@@ -8,7 +8,7 @@ use super::pairs::Pairs;
 use super::text::{Record, Text, number, starts_with_numbers};
 use super::write::{Real, buffered};
 use crate::Result;
-use crate::problems::{Entries, Graph, NodeNames};
+use crate::problems::{Entries, Graph, NodeName, NodeNames};
 
 /// The header of a Gset file, from which its edges can be streamed.
 #[derive(Clone, Copy, Debug)]
@@ -118,7 +118,7 @@ pub(super) fn read_matrix(text: &mut Text<'_>) -> Result<Entries> {
             "write \"i j value\"",
         )),
     })?;
-    if names.name(0) == crate::problems::NodeName::Number(0) {
+    if names.name(0) == NodeName::Number(0) {
         text.warn("indices run from 0 in the file, so index 0 is the first variable");
     }
     pairs.into_symmetric(names.len(), text)

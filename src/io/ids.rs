@@ -1,6 +1,8 @@
 //! From the ids in a file to rows: numbers in ascending order, names by first appearance.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
+
+use unicode_normalization::UnicodeNormalization;
 
 use super::pairs::Pairs;
 use super::text::{Text, number};
@@ -116,13 +118,20 @@ impl NamedPairs {
         self.pairs.push(i, j, weight)
     }
 
-    /// How many of the names so far are numbers, and how many are not, once any is not.
-    pub(super) fn mixture(&self) -> Option<(usize, usize)> {
-        let table = self
-            .table
-            .as_ref()
-            .filter(|table| !table.words.is_empty())?;
-        Some((table.numbers.len(), table.words.len()))
+    /// Whether any name is a number.
+    pub(super) fn has_numbers(&self) -> bool {
+        let table = self.table.as_ref();
+        table.is_none_or(|table| !table.numbers.is_empty())
+    }
+
+    /// How many names look like an earlier one, but for case or the encoding of accents.
+    pub(super) fn lookalikes(&self) -> u64 {
+        let words = self.table.iter().flat_map(|table| table.words.keys());
+        let folded = words.clone().map(|word| match word.is_ascii() {
+            true => word.to_ascii_lowercase(),
+            false => word.nfkc().collect::<String>().to_lowercase(),
+        });
+        (words.count() - folded.collect::<HashSet<_>>().len()) as u64
     }
 
     /// The pairs in the order they came, between rows, and the names of those rows.

@@ -7,8 +7,10 @@ use super::text::{Line, Text, is_comment, is_data, starts_with_numbers};
 use crate::Result;
 use crate::problems::{Graph, NodeNames, Triplet, limits};
 
-/// The values of `fmt`: a digit each for node sizes, node weights and edge weights.
-pub(super) const CODES: [u64; 8] = [0, 1, 10, 11, 100, 101, 110, 111];
+/// Whether this is a value of `fmt`: a digit each for node sizes, node weights and edge weights.
+pub(super) fn is_code(code: f64) -> bool {
+    [0.0, 1.0, 10.0, 11.0, 100.0, 101.0, 110.0, 111.0].contains(&code)
+}
 
 struct Header {
     nodes: Size,
@@ -26,7 +28,7 @@ fn read_header(line: Line<'_>) -> Result<Header> {
     let code = optional("format code").unwrap_or(Ok(0))?;
     let node_weights = optional("number of node weights").unwrap_or(Ok(1))?;
     fields.end()?;
-    if !CODES.contains(&code) {
+    if !is_code(code as f64) {
         let cause = format!("{} is not a METIS header", quoted(line.text));
         return Err(fault(
             line.number,

@@ -65,6 +65,10 @@ impl Pairs {
         limits::push(&mut self.triplets, (i, j, weight.unwrap_or(1.0)))
     }
 
+    pub(super) fn is_weighted(&self) -> bool {
+        self.weighted
+    }
+
     /// Replaces every index.
     pub(super) fn renumber(&mut self, mut new: impl FnMut(u32) -> u32) {
         for (i, j, _) in &mut self.triplets {

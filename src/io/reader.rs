@@ -5,11 +5,12 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
+use super::detect::{Basis, detect};
 use super::format::list;
 use super::message::{fault, in_file, read_failure};
 use super::text::{Bytes, Sample, Text};
 use super::{
-    Format, SdpFile, detect, dimacs, edge_list, g2o, gml, gset, matrix_market, metis, pajek, sdpa,
+    Format, SdpFile, dimacs, edge_list, g2o, gml, gset, matrix_market, metis, pajek, sdpa,
 };
 use crate::problems::{Entries, Graph, RotationGraph};
 use crate::{Error, Result, Stop};
@@ -65,8 +66,7 @@ pub(crate) struct Opened<'t, 'a> {
     pub(crate) text: &'t mut Text<'a>,
     pub(crate) format: Format,
     sample: Sample,
-    /// Whether the user or the extension named this format.
-    is_named: bool,
+    basis: Basis,
 }
 
 impl<'a> Reader<'a> {
@@ -111,7 +111,7 @@ impl<'a> Reader<'a> {
     /// See [`Reader`].
     pub fn graph(self) -> Result<Parsed<Graph>> {
         self.read("a graph", &GRAPHS, |opened| match opened.format {
-            Format::EdgeList => edge_list::read(opened.text, &opened.sample, opened.is_named),
+            Format::EdgeList => edge_list::read(opened.text, &opened.sample, opened.basis),
             Format::MatrixMarket => matrix_market::read_graph(opened.text),
             Format::Dimacs => dimacs::read(opened.text),
             Format::Metis => metis::read(opened.text),
@@ -174,19 +174,21 @@ impl<'a> Reader<'a> {
         let attempt = || {
             let mut text = Text::new(self.source, self.stop)?;
             let sample = text.sample()?;
-            let found = self
-                .format
-                .map_or_else(|| detect::detect(&sample, hint), Ok)?;
+            let found = self.format.map_or_else(|| detect(&sample, hint), Ok)?;
             let format = choose(found, what, formats)?;
-            let is_named = self.format.or(hint) == Some(format);
+            let basis = match self.format {
+                Some(_) => Basis::User,
+                None if hint == Some(format) => Basis::Extension,
+                None => Basis::Content,
+            };
             let opened = Opened {
                 text: &mut text,
                 format,
                 sample,
-                is_named,
+                basis,
             };
             let value = parse(opened).map_err(|error| match format {
-                Format::Metis if !is_named => note_guess(error, format),
+                Format::Metis if basis == Basis::Content => note_guess(error, format),
                 _ => error,
             })?;
             Ok(Parsed {

@@ -1,10 +1,12 @@
 //! Edge lists in all their forms: plain, CSV, SNAP, KONECT and NetworkX.
 
-mod header;
+mod counts;
+mod heading;
 mod layout;
 
 use std::borrow::Cow;
 
+use super::detect::Basis;
 use super::ids::{NamedPairs, name_of};
 use super::message::{counted, fault, quoted};
 use super::text::{Line, Sample, Text, is_comment, is_data, number};
@@ -12,11 +14,11 @@ use crate::Result;
 use crate::problems::{Graph, NodeName};
 use layout::{Layout, split_attributes};
 
-pub(super) use header::Declared;
+pub(super) use counts::Declared;
 
-/// Reads the list whose first lines are `sample`. Unless it is `surely` one, its first row may
-/// turn out to be a header.
-pub(super) fn read(text: &mut Text<'_>, sample: &Sample, surely: bool) -> Result<Graph> {
+/// Reads the list whose first lines are `sample`. Unless the user said that it is one, its
+/// first row may turn out to be a header.
+pub(super) fn read(text: &mut Text<'_>, sample: &Sample, basis: Basis) -> Result<Graph> {
     let declared = Declared::of(sample);
     let tally = declared.tally()?;
     let mut layout = Layout::of(sample, declared.konect)?;
@@ -26,10 +28,9 @@ pub(super) fn read(text: &mut Text<'_>, sample: &Sample, surely: bool) -> Result
     if let Some((lines, first)) = &layout.title {
         text.warn_of_title(*lines, first);
     }
-    layout
-        .warnings
-        .drain(..)
-        .for_each(|warning| text.warn(warning));
+    for warning in layout.warnings.drain(..) {
+        text.warn(warning);
+    }
     if declared.bipartite {
         text.warn("the graph is bipartite, so its two sets of nodes are named L1, ... and R1, ...");
     }
@@ -37,9 +38,10 @@ pub(super) fn read(text: &mut Text<'_>, sample: &Sample, surely: bool) -> Result
     let (mut pairs, mut names) = read_rows(text, &layout, declared.bipartite)?.finish()?;
     if let Some(tally) = tally {
         tally.require(pairs.triplets.len() as u64)?;
-    } else if !surely && !layout.has_heading && layout.is_plain() {
-        let (weighted, line) = (layout.weight.is_some(), layout.preamble as u64 + 1);
-        names = header::resolve_first_row(&mut pairs, names, weighted, line, text)?;
+    } else if basis != Basis::User && layout.is_plain() {
+        let is_listed = basis == Basis::Extension || layout.heading.is_some();
+        let line = layout.preamble as u64 + 1;
+        names = counts::resolve_first_row(&mut pairs, names, is_listed, line, text)?;
     }
     pairs.into_graph(names, text)
 }
@@ -47,10 +49,10 @@ pub(super) fn read(text: &mut Text<'_>, sample: &Sample, surely: bool) -> Result
 fn read_rows(text: &mut Text<'_>, layout: &Layout, bipartite: bool) -> Result<NamedPairs> {
     let mut edges = NamedPairs::default();
     let is_plain = layout.is_plain() && !bipartite;
-    let (mut first_name, mut hidden) = (None, 0);
+    let (mut first_name, mut hidden, mut headings) = (None, 0, 0);
     loop {
         while is_plain && let Some(record) = text.plain_record() {
-            if record.value.is_some() != layout.weight.is_some() {
+            if record.value.is_some() != layout.columns.weight.is_some() {
                 let width = 2 + usize::from(record.value.is_some());
                 return Err(wrong_width(record.line, width, layout));
             }
@@ -60,7 +62,12 @@ fn read_rows(text: &mut Text<'_>, layout: &Layout, bipartite: bool) -> Result<Na
         if !is_data(line.text) {
             let is_glued = is_comment(line.text)
                 && line.text.chars().nth(1).is_some_and(char::is_alphanumeric);
-            hidden += u64::from(is_glued && layout.split(line.text).count() == layout.width);
+            hidden +=
+                u64::from(is_glued && layout.split(line.text).count() == layout.columns.width);
+            continue;
+        }
+        if layout.heading.as_deref() == Some(line.text) {
+            headings += 1;
             continue;
         }
         let (mut ends, weight) = read_row(line, layout)?;
@@ -79,8 +86,14 @@ fn read_rows(text: &mut Text<'_>, layout: &Layout, bipartite: bool) -> Result<Na
         }
         edges.push(names, weight)?;
     }
-    if let (Some((line, name)), Some((numbers, _))) = (first_name, edges.mixture()) {
-        if numbers > 0 || number::real(&name).is_some() {
+    text.warn_of(headings, "repeat", "of the heading skipped");
+    if let Some((line, name)) = first_name {
+        text.warn_of(
+            edges.lookalikes(),
+            "name",
+            "kept apart from another that differs only in case or in Unicode form",
+        );
+        if edges.has_numbers() || number::real(&name).is_some() {
             let name = quoted(&name);
             text.warn(format!(
                 "{name} on line {line} is not a plain id, so all ids were read as names"
@@ -106,9 +119,9 @@ fn read_row<'a>(line: Line<'a>, layout: &Layout) -> Result<([Cow<'a, str>; 2], O
         .filter(|field| !field.1.is_empty())
     {
         width = at + 1;
-        if let Some(end) = layout.ends.iter().position(|&column| column == at) {
+        if let Some(end) = layout.columns.ends.iter().position(|&column| column == at) {
             ends[end] = field;
-        } else if layout.weight == Some(at) {
+        } else if layout.columns.weight == Some(at) {
             weight = field;
         }
     }
@@ -116,15 +129,18 @@ fn read_row<'a>(line: Line<'a>, layout: &Layout) -> Result<([Cow<'a, str>; 2], O
         let remedy = "close it, and keep each edge on one line";
         return Err(fault(line.number, "a quote is not closed", remedy));
     }
-    let may_be_short = layout.has_heading && layout.keeps_empty_fields();
-    if width > layout.width || (width < layout.width && !may_be_short) {
+    let may_be_short = layout.heading.is_some() && layout.keeps_empty_fields();
+    if width > layout.columns.width || (width < layout.columns.width && !may_be_short) {
         return Err(wrong_width(line.number, width, layout));
     }
-    if ends.iter().any(|end| end.is_empty()) || (layout.weight.is_some() && weight.is_empty()) {
+    if ends.iter().any(|end| end.is_empty())
+        || (layout.columns.weight.is_some() && weight.is_empty())
+    {
         let cause = format!("a node or the weight is missing from {}", quoted(line.text));
         return Err(fault(line.number, cause, "fill it in or remove the line"));
     }
     let weight = layout
+        .columns
         .weight
         .map(|_| &*weight)
         .or(attributes.and_then(weight_attribute));
@@ -145,7 +161,7 @@ fn wrong_width(line: u64, width: usize, layout: &Layout) -> crate::Error {
     let found = counted(width as u64, "column");
     let cause = format!(
         "this line has {found} where those above have {}",
-        layout.width
+        layout.columns.width
     );
     let remedy = "give every edge the same columns, and quote what holds a separator";
     fault(line, cause, remedy)

@@ -5,7 +5,7 @@ mod constraints;
 use super::counts::{Size, Tally};
 use super::message::{FETCH_AGAIN, fault, quoted};
 use super::pairs::Pairs;
-use super::text::{Line, Text, is_data, number, split_numbers};
+use super::text::{Line, Text, is_data, number, split_numbers, starts_with_numbers};
 use crate::Result;
 use crate::problems::{Entries, limits};
 use constraints::{Block, Constraint, Term};
@@ -48,13 +48,16 @@ fn is_count(text: &str) -> bool {
 
 /// Whether `lines` begin with two counts and a block size, each on a line of its own.
 pub(super) fn is_start(lines: &[String]) -> bool {
-    let mut rows = lines.iter().filter(|line| is_data(line));
-    let is_size = |row: &String| list(row).starts_with(|c: char| c.is_ascii_digit() || c == '-');
-    // A label such as `12 apples` counts once; a list of labelled rows has no entry of five.
-    let has_entry = |row: &String| split_numbers(row).count() == 5 || row.contains(['{', '(']);
-    rows.by_ref().take(2).filter(|row| is_count(row)).count() == 2
-        && rows.next().is_some_and(is_size)
-        && rows.any(has_entry)
+    let rows = lines.iter().filter(|line| is_data(line));
+    let [constraints, blocks, sizes] = rows.take(3).collect::<Vec<_>>()[..] else {
+        return false;
+    };
+    // Counts may carry remarks, but then only an entry tells them from edges like `12 apples`.
+    let is_bare = split_numbers(list(constraints)).count() == 1;
+    is_count(constraints)
+        && is_count(blocks)
+        && starts_with_numbers(list(sizes), 1)
+        && (is_bare || lines.iter().any(|line| starts_with_numbers(line, 5)))
 }
 
 /// Feeds the next `count` numbers, which may span lines, to `take`.
@@ -113,9 +116,7 @@ pub(super) fn read(text: &mut Text<'_>) -> Result<SdpFile> {
     let (blocks, mut constraints) = read_header(text)?;
     let mut cost = Pairs::default();
     while let Some(mut line) = text.next_data()? {
-        if is_comment(line.text) && !line.text.starts_with("\"0") && line.fields().count() != 5
-            || line.text.starts_with('*')
-        {
+        if is_comment(line.text) && !starts_with_numbers(line.text, 2) {
             continue;
         }
         line.text = list(line.text);

@@ -252,15 +252,17 @@ impl Sample {
 fn decode_line<'a>(bytes: &'a [u8], scratch: &'a mut String) -> &'a str {
     let text = match str::from_utf8(bytes) {
         Ok(text) if text.is_ascii() => text,
-        utf8 => {
-            let legacy = |_| WINDOWS_1252.decode_without_bom_handling(bytes).0;
-            let decoded = utf8.map_or_else(legacy, Into::into);
+        _ => {
             scratch.clear();
-            scratch.extend(decoded.chars().filter_map(|character| match character {
-                '\u{FEFF}' | '\u{200B}' => None,
-                space if space.is_whitespace() && !space.is_ascii() => Some(' '),
-                other => Some(other),
-            }));
+            for chunk in bytes.utf8_chunks() {
+                let legacy = WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0;
+                let characters = chunk.valid().chars().chain(legacy.chars());
+                scratch.extend(characters.filter_map(|character| match character {
+                    '\u{FEFF}' | '\u{200B}' => None,
+                    space if space.is_whitespace() && !space.is_ascii() => Some(' '),
+                    other => Some(other),
+                }));
+            }
             scratch
         }
     };
@@ -272,7 +274,10 @@ fn decode_line<'a>(bytes: &'a [u8], scratch: &'a mut String) -> &'a str {
 pub(super) fn is_comment(text: &str) -> bool {
     matches!(
         text.trim_ascii_start().as_bytes(),
-        [b'#' | b'%', ..] | [b'/', b'/', ..] | [b'"', b'#' | b'%', b' ', ..]
+        [b'#' | b'%', ..]
+            | [b'/', b'/', ..]
+            | [b'`', b'`', b'`', ..]
+            | [b'"', b'#' | b'%', b' ', ..]
     )
 }
 

@@ -1,0 +1,123 @@
+//! Which columns of an edge list hold the two ends and the weight.
+
+use super::layout::{Row, is_number};
+use crate::io::message::quoted;
+
+/// Headings, in lower case and without punctuation.
+const SOURCES: [&str; 12] = [
+    "source",
+    "from",
+    "src",
+    "node1",
+    "nodea",
+    "id1",
+    "vertex1",
+    "sourceid",
+    "fromnodeid",
+    "srcnid",
+    "fromid",
+    "origin",
+];
+const TARGETS: [&str; 13] = [
+    "target",
+    "to",
+    "dst",
+    "node2",
+    "nodeb",
+    "id2",
+    "vertex2",
+    "targetid",
+    "tonodeid",
+    "dstnid",
+    "toid",
+    "destination",
+    "dest",
+];
+const WEIGHTS: [&str; 5] = ["weight", "weights", "edgeweight", "w", "value"];
+/// Parts of the headings of numeric columns that are surely not weights.
+const NOT_WEIGHTS: [&str; 7] = ["time", "date", "year", "type", "label", "index", "unixts"];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Columns {
+    pub(super) width: usize,
+    pub(super) ends: [usize; 2],
+    pub(super) weight: Option<usize>,
+}
+
+fn simplified(heading: &str) -> String {
+    let letters = heading.chars().filter(|letter| letter.is_alphanumeric());
+    letters.flat_map(char::to_lowercase).collect()
+}
+
+/// The column under the first of `names` that the heading has.
+fn column(heading: &Row<'_>, names: &[&str]) -> Option<usize> {
+    let heading: Vec<_> = heading.iter().map(|field| simplified(field)).collect();
+    names
+        .iter()
+        .find_map(|name| heading.iter().position(|field| field == name))
+}
+
+pub(super) fn named_ends(heading: &Row<'_>) -> Option<[usize; 2]> {
+    Some([column(heading, &SOURCES)?, column(heading, &TARGETS)?])
+}
+
+impl Columns {
+    /// `i j [weight ...]`, if there are enough columns.
+    pub(super) fn in_order(width: usize) -> Option<Self> {
+        (width >= 2).then_some(Self {
+            width,
+            ends: [0, 1],
+            weight: (width > 2).then_some(2),
+        })
+    }
+
+    /// The columns that `heading` names, if it has two for the ends. `edge` is the row below it.
+    pub(super) fn under(
+        heading: &Row<'_>,
+        edge: &Row<'_>,
+        warnings: &mut Vec<String>,
+    ) -> Option<Self> {
+        let mentions_weight = || {
+            heading
+                .iter()
+                .position(|name| simplified(name).contains("weight"))
+        };
+        let mut weight = column(heading, &WEIGHTS).or_else(mentions_weight);
+        let is_free = |at: &usize| Some(*at) != weight && !heading[*at].is_empty();
+        let mut free: Vec<_> = (0..heading.len()).filter(is_free).collect();
+        let ends = named_ends(heading).or_else(|| {
+            let ends = *free.first_chunk()?;
+            let [a, b] = ends.map(|at| quoted(&heading[at]));
+            warnings.push(format!(
+                "{a} and {b} were read as the headings of the two ends"
+            ));
+            Some(ends)
+        })?;
+        free.retain(|at| !ends.contains(at));
+        let may_be_weight = |at: usize| {
+            let name = simplified(&heading[at]);
+            name != "id"
+                && !NOT_WEIGHTS.iter().any(|part| name.contains(part))
+                && edge.get(at).is_some_and(|field| is_number(field))
+        };
+        match (weight, &free[..]) {
+            (Some(_), _) | (None, []) => {}
+            (None, &[at]) if may_be_weight(at) => {
+                weight = Some(at);
+                warnings.push(format!(
+                    "the column {} was read as the weight",
+                    quoted(&heading[at])
+                ));
+            }
+            (None, _) => {
+                warnings.push("no column is named weight, so every edge has weight 1".into())
+            }
+        }
+        let width = heading.len();
+        Some(Self {
+            width,
+            ends,
+            weight,
+        })
+    }
+}
