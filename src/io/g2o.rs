@@ -145,7 +145,7 @@ pub(super) fn read(text: &mut Text<'_>) -> Result<RotationGraph> {
     }
     let loops = edges.len() - graph.measurements().len();
     text.warn_of(loops as u64, "self-loop", "dropped");
-    graph.with_names(NodeNames::ids(ids)?)
+    graph.with_names(NodeNames::numbers(ids)?)
 }
 
 /// Writes measurements as a g2o pose graph: vertices at the origin, then edges with no

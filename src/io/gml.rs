@@ -226,7 +226,7 @@ pub(super) fn read(text: &mut Text<'_>) -> Result<Graph> {
         });
         pairs.push(i?, j?, weight)?;
     }
-    let ids = NodeNames::ids(nodes.iter().map(|node| node.0).collect())?;
+    let ids = NodeNames::numbers(nodes.iter().map(|node| node.0).collect())?;
     let labels = nodes.into_iter().filter_map(|node| node.1).collect();
     let names = named_by_labels(ids, labels, &mut pairs, text)?;
     pairs.into_graph(names, text)

@@ -83,7 +83,7 @@ impl Table {
                 rows[*place as usize] = row;
             }
             pairs.renumber(|place| rows[place as usize]);
-            return NodeNames::ids(ids.into_iter().map(|(id, _)| id).collect());
+            return NodeNames::numbers(ids.into_iter().map(|(id, _)| id).collect());
         }
         let mut names = vec![String::new(); self.len()];
         let numbers = self.numbers.into_iter();
@@ -174,7 +174,7 @@ fn rank_by_bitmap(pairs: &mut Pairs, words: usize) -> Result<NodeNames> {
             before[word] + (used[word] & ((1 << (id % 64)) - 1)).count_ones()
         }),
     }
-    NodeNames::ids(ids)
+    NodeNames::numbers(ids)
 }
 
 /// The `labels` as names if every node has one of its own, and otherwise the `ids`.

@@ -27,12 +27,12 @@ const ORTHOGONALITY: f64 = 1e-5;
 pub struct RotationGraph {
     dimension: usize,
     names: NodeNames,
-    measurements: Vec<Measurement>,
+    measurements: Vec<RotationMeasurement>,
 }
 
 /// One term κ‖Rⱼ − Rᵢ Rᵢⱼ‖² of the cost of a [`RotationGraph`].
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Measurement {
+pub struct RotationMeasurement {
     ends: (u32, u32),
     dimension: usize,
     /// Row-major in its first d² places.
@@ -85,7 +85,7 @@ impl RotationGraph {
                 "the matrix for ({i}, {j}) is not orthogonal with determinant +1"
             ));
         }
-        let mut measurement = Measurement {
+        let mut measurement = RotationMeasurement {
             ends: (i as u32, j as u32),
             dimension,
             rotation: [0.0; 9],
@@ -127,7 +127,7 @@ impl RotationGraph {
     }
 
     /// The measurements, in the order they were added.
-    pub fn measurements(&self) -> &[Measurement] {
+    pub fn measurements(&self) -> &[RotationMeasurement] {
         &self.measurements
     }
 
@@ -137,7 +137,7 @@ impl RotationGraph {
     }
 }
 
-impl Measurement {
+impl RotationMeasurement {
     /// The nodes (i, j), which differ.
     pub fn ends(&self) -> (usize, usize) {
         (self.ends.0 as usize, self.ends.1 as usize)

@@ -11,7 +11,7 @@ pub(crate) mod quaternion;
 
 pub use graph::Graph;
 pub use matrix::Entries;
-pub use measurements::{Measurement, RotationGraph};
+pub use measurements::{RotationGraph, RotationMeasurement};
 pub use names::{NodeName, NodeNames};
 
 pub(crate) use matrix::Triplet;

@@ -10,7 +10,7 @@ use crate::{Error, Result};
 /// ```
 /// use manifold_admm::problems::{NodeName, NodeNames};
 ///
-/// let names = NodeNames::ids(vec![1, 7, 1_000_000_000_000])?;
+/// let names = NodeNames::numbers(vec![1, 7, 1_000_000_000_000])?;
 /// assert_eq!(names.get(1), Some(NodeName::Number(7)));
 /// # Ok::<(), manifold_admm::Error>(())
 /// ```
@@ -45,7 +45,7 @@ impl NodeNames {
     ///
     /// # Errors
     /// [`Error::Invalid`] unless they are strictly ascending.
-    pub fn ids(ids: Vec<u64>) -> Result<Self> {
+    pub fn numbers(ids: Vec<u64>) -> Result<Self> {
         if let Some(pair) = ids.windows(2).find(|pair| pair[0] >= pair[1]) {
             let reason = format!("{} follows {}, but they must ascend", pair[1], pair[0]);
             return Err(Error::invalid("node ids", reason));
