@@ -4,7 +4,7 @@ use ndarray::{Array1, ArrayView2, ArrayViewMut2};
 
 use super::kernels::elementwise;
 use super::operator::with_row_major;
-use super::{Real, SparseMatrix, SymmetricOperator, Vector};
+use super::{Real, SparseMatrix, StoredOperator, SymmetricOperator, Vector};
 use crate::{Error, Result};
 
 /// Columns handled at once, so that uᵀx fits on the stack.
@@ -35,6 +35,29 @@ impl<F: Real> SparsePlusLowRank<F> {
             }
         }
         Ok(Self { sparse, terms })
+    }
+
+    pub(crate) fn negate(&mut self) {
+        self.sparse.negate();
+        self.terms.iter_mut().for_each(|term| term.0 = -term.0);
+    }
+
+    /// A lower bound on Σ|Cᵢⱼ| that is exact with at most one term, and never forms the matrix.
+    pub(crate) fn least_mass(&self) -> f64 {
+        let values = self.sparse.rows().values().iter();
+        if self.terms.is_empty() {
+            return values.map(|value| value.abs().widen()).sum();
+        }
+        let (mut stored, mut covered) = (0.0, 0.0);
+        for (i, j, value) in self.sparse.entries() {
+            let low: F = self.terms.iter().map(|(w, u)| *w * u[i] * u[j]).sum();
+            stored += (value + low).abs().widen();
+            covered += low.abs().widen();
+        }
+        let length = |u: &Array1<F>| u.iter().map(|entry| entry.abs().widen()).sum::<f64>();
+        let masses = self.terms.iter().map(|(w, u)| w.abs().widen() * length(u).powi(2));
+        let (total, largest) = masses.fold((0.0, 0.0), |(t, l), m| (t + m, m.max(l)));
+        stored + (2.0 * largest - total - covered).max(0.0)
     }
 }
 
@@ -71,5 +94,15 @@ impl<F: Real> SymmetricOperator for SparsePlusLowRank<F> {
             }
         }
         Some(sums)
+    }
+}
+
+impl<F: Real> StoredOperator for SparsePlusLowRank<F> {
+    fn sparse_part(&self) -> &SparseMatrix<F> {
+        &self.sparse
+    }
+
+    fn low_rank_terms(&self) -> &[(F, Array1<F>)] {
+        &self.terms
     }
 }

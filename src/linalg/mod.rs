@@ -1,5 +1,7 @@
 //! Scalars, vectors and symmetric operators: the linear algebra under the solvers.
 
+pub(crate) mod cholesky;
+mod colouring;
 pub(crate) mod dense;
 mod dense_matrix;
 pub(crate) mod kernels;
@@ -11,12 +13,14 @@ pub(crate) mod random;
 mod real;
 mod space;
 mod sparse;
+pub(crate) mod tall;
 mod vector;
 
 pub use dense_matrix::DenseMatrix;
 pub use low_rank::SparsePlusLowRank;
-pub use operator::{MatrixFree, SymmetricOperator};
+pub use operator::{MatrixFree, StoredOperator, SymmetricOperator};
 pub use real::Real;
+pub(crate) use real::compensated_sum;
 pub use space::{Local, Space};
 pub use sparse::SparseMatrix;
 pub use vector::Vector;

@@ -4,9 +4,9 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use ndarray::{ArrayView2, ArrayViewMut2};
+use ndarray::{Array1, ArrayView2, ArrayViewMut2};
 
-use super::{Local, Real, Space, lanczos};
+use super::{Local, Real, Space, SparseMatrix, lanczos};
 
 /// A symmetric n × n matrix C that multiplies n × r matrices.
 pub trait SymmetricOperator {
@@ -68,6 +68,31 @@ macro_rules! forward_operator {
 }
 
 forward_operator!(&C, Box<C>, Arc<C>);
+
+/// An operator whose entries can be read: A + Σₖ wₖ uₖ uₖᵀ, with A sparse.
+#[diagnostic::on_unimplemented(
+    message = "coordinate descent needs the entries of the cost, and `{Self}` does not give them",
+    note = "use a `SparseMatrix` or `SparsePlusLowRank`, or another solver"
+)]
+pub trait StoredOperator: SymmetricOperator {
+    /// A.
+    fn sparse_part(&self) -> &SparseMatrix<Self::Scalar>;
+
+    /// The pairs (wₖ, uₖ).
+    fn low_rank_terms(&self) -> &[(Self::Scalar, Array1<Self::Scalar>)] {
+        &[]
+    }
+}
+
+impl<C: StoredOperator + ?Sized> StoredOperator for &C {
+    fn sparse_part(&self) -> &SparseMatrix<C::Scalar> {
+        (**self).sparse_part()
+    }
+
+    fn low_rank_terms(&self) -> &[(C::Scalar, Array1<C::Scalar>)] {
+        (**self).low_rank_terms()
+    }
+}
 
 /// An operator given by a closure.
 ///

@@ -5,6 +5,8 @@
 
 use std::ops::Range;
 
+use crate::{Error, Result};
+
 /// Scalars touched per array in one piece: several arrays of this size fit the first-level cache.
 const PIECE: usize = 1024;
 
@@ -17,6 +19,24 @@ const PARALLEL_WORK: usize = 1 << 19;
 
 /// Entering the pool from outside wakes a sleeping thread, which needs this much more work to pay.
 const OUTSIDE_POOL: usize = 8;
+
+/// Runs `job` on `threads` threads, or on the current pool. `entries` measures the job: one that is
+/// too small ever to be shared runs where it is, and starts no thread.
+pub(crate) fn in_pool<T: Send>(
+    threads: Option<usize>,
+    entries: usize,
+    job: impl FnOnce() -> T + Send,
+) -> Result<T> {
+    const SMALL_JOB: usize = 2000;
+    match threads {
+        None if entries < SMALL_JOB => Ok(job()),
+        None => Ok(rayon::scope(|_| job())),
+        Some(threads) => match rayon::ThreadPoolBuilder::new().num_threads(threads).build() {
+            Ok(pool) => Ok(pool.install(job)),
+            Err(error) => Err(Error::invalid("thread count", error.to_string())),
+        },
+    }
+}
 
 /// Mutable data that can be cut between items.
 pub(crate) trait Divide: Send + Sized {

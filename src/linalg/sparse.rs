@@ -4,7 +4,7 @@ use ndarray::{ArrayView2, ArrayViewMut2};
 
 use super::kernels::rows::SparseRows;
 use super::operator::with_row_major;
-use super::{Real, SymmetricOperator};
+use super::{DenseMatrix, Real, StoredOperator, SymmetricOperator};
 use crate::{Error, Result};
 
 /// A sparse symmetric matrix: both triangles by rows, with 32-bit column numbers.
@@ -82,6 +82,42 @@ impl<F: Real> SparseMatrix<F> {
         self.rows.values().len()
     }
 
+    pub(crate) fn from_dense(matrix: &DenseMatrix<F>) -> Self {
+        let mut rows = SparseRows::with_capacity(matrix.size(), 0);
+        for row in matrix.view().rows() {
+            rows.push(row.iter().copied().enumerate().filter(|e| !e.1.is_zero()));
+        }
+        Self { rows }
+    }
+
+    pub(crate) fn widened(self) -> SparseMatrix<f64> {
+        let rows = self.rows.map(F::widen);
+        SparseMatrix { rows }
+    }
+
+    /// The matrix over `divisor`, in another precision.
+    pub(crate) fn divided<G: Real>(&self, divisor: f64) -> SparseMatrix<G> {
+        let rows = self.rows.with_values(|value| G::of(value.widen() / divisor));
+        SparseMatrix { rows }
+    }
+
+    pub(crate) fn negate(&mut self) {
+        self.rows.values_mut().iter_mut().for_each(|v| *v = -*v);
+    }
+
+    /// Removes the `d` × `d` diagonal blocks, and returns them one after another.
+    pub(crate) fn take_diagonal_blocks(&mut self, d: usize) -> Vec<F> {
+        let mut blocks = vec![F::zero(); self.size() * d];
+        self.rows.retain(|row, column, value| {
+            let within = column.wrapping_sub(row - row % d);
+            if within < d {
+                blocks[row * d + within] = value;
+            }
+            within >= d
+        });
+        blocks
+    }
+
     pub(crate) fn rows(&self) -> &SparseRows<F> {
         &self.rows
     }
@@ -101,6 +137,12 @@ impl<F: Real> SymmetricOperator for SparseMatrix<F> {
 
     fn row_sums(&self) -> Option<Vec<f64>> {
         Some(self.rows.absolute_sums())
+    }
+}
+
+impl<F: Real> StoredOperator for SparseMatrix<F> {
+    fn sparse_part(&self) -> &Self {
+        self
     }
 }
 

@@ -13,12 +13,14 @@ mod curve;
 pub mod descent;
 mod gauge;
 mod scratch;
+mod coordinate;
 mod state;
 pub mod trust_region;
 mod version;
 
 pub use admm::Admm;
 pub use descent::{ConjugateGradient, GradientDescent, Lbfgs};
+pub use coordinate::{CoordinateDescent, CoordinateMemory, CoordinateState};
 pub use state::ManifoldState;
 pub use trust_region::{Preconditioner, TrustRegion};
 pub(crate) use version::FormatVersion;

@@ -218,3 +218,25 @@ pub(super) fn block_add_product<F: Real, S: Simd>(
         }
     }
 }
+
+kernel! {
+    /// `sums ← sums + |column| · Σ|columnᵢ|`: one column's share of the row sums of |L||Lᵀ|.
+    pub(crate) fn add_magnitudes<'a, F>(
+        sums: &'a mut [F], column: &'a [F],
+    ) -> (), on widest::<F>(|lanes| column.len() >= lanes), |_simd| {
+        let (groups, rest) = column.as_chunks::<16>();
+        let mut partial = [F::zero(); 16];
+        for group in groups {
+            for (sum, entry) in partial.iter_mut().zip(group) {
+                *sum += entry.abs();
+            }
+        }
+        let mut total = F::zero();
+        for entry in partial.iter().take(16 * groups.len()).chain(rest) {
+            total += entry.abs();
+        }
+        for (sum, entry) in sums.iter_mut().zip(column) {
+            *sum += total * entry.abs();
+        }
+    }
+}

@@ -7,5 +7,6 @@ pub(crate) mod elementwise;
 pub(crate) mod polar;
 pub(crate) mod rows;
 pub(crate) mod simd;
+pub(crate) mod sweep;
 #[cfg(test)]
 mod tests;

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use pulp::Simd;
 
-use super::simd::{kernel, lanes, store, widest};
+use super::simd::{kernel, lanes, prefetch_line, store, widest};
 use crate::linalg::Real;
 use crate::linalg::parallel::{Items, Loop};
 
@@ -13,6 +13,29 @@ pub(super) const MAX_PACKS: usize = 8;
 
 /// Rows per call of the kernel: enough to hide the call, few enough to share out.
 const PIECE: usize = 256;
+
+/// Operands smaller than this stay in the last-level cache, where prefetching only costs time.
+const CACHED_BYTES: usize = 24 << 20;
+
+/// How many rows ahead to prefetch.
+const PREFETCH_ROWS: usize = 6;
+
+/// Evaluates `$body` with the constant `$N` equal to `$packs`, from 1 to [`MAX_PACKS`].
+macro_rules! with_packs {
+    ($packs:expr, $N:ident => $body:expr) => {
+        with_packs!($packs, $N => $body, 1 2 3 4 5 6 7 8)
+    };
+    ($packs:expr, $N:ident => $body:expr, $($count:literal)*) => {
+        match $packs {
+            $($count => {
+                const $N: usize = $count;
+                $body
+            })*
+            _ => unreachable!("a pass has at most MAX_PACKS registers"),
+        }
+    };
+}
+pub(super) use with_packs;
 
 /// A sparse matrix, not necessarily square.
 ///
@@ -99,6 +122,45 @@ impl<F: Real> SparseRows<F> {
         &self.values
     }
 
+    pub(crate) fn values_mut(&mut self) -> &mut [F] {
+        &mut self.values
+    }
+
+    /// The same pattern with other values.
+    pub(crate) fn map<G>(self, convert: impl Fn(F) -> G) -> SparseRows<G> {
+        SparseRows {
+            column_count: self.column_count,
+            starts: self.starts,
+            columns: self.columns,
+            values: self.values.into_iter().map(convert).collect(),
+        }
+    }
+
+    /// A copy of the pattern with other values.
+    pub(crate) fn with_values<G>(&self, convert: impl Fn(F) -> G) -> SparseRows<G> {
+        SparseRows {
+            column_count: self.column_count,
+            starts: self.starts.clone(),
+            columns: self.columns.clone(),
+            values: self.values.iter().copied().map(convert).collect(),
+        }
+    }
+
+    /// Keeps the entries whose `(row, column, value)` passes `keep`.
+    pub(crate) fn retain(&mut self, mut keep: impl FnMut(usize, usize, F) -> bool) {
+        let (mut begin, mut kept) = (0, 0);
+        for (row, end) in self.starts[1..].iter_mut().enumerate() {
+            for at in std::mem::replace(&mut begin, *end)..*end {
+                let (column, value) = (self.columns[at], self.values[at]);
+                (self.columns[kept], self.values[kept]) = (column, value);
+                kept += usize::from(keep(row, column as usize, value));
+            }
+            *end = kept;
+        }
+        self.columns.truncate(kept);
+        self.values.truncate(kept);
+    }
+
     /// The columns of one row's entries.
     pub(crate) fn columns(&self, row: usize) -> &[u32] {
         &self.columns[self.starts[row]..self.starts[row + 1]]
@@ -130,6 +192,56 @@ impl<F: Real> SparseRows<F> {
             .run(Items(out, width), |rows, out| {
                 multiply_rows(self, rows, x, width, out.0);
             });
+    }
+
+    /// The given rows of A x. A row that does not end on a register's edge has its last register
+    /// overlap the one before, which computes a few entries twice and needs no mask.
+    ///
+    /// # Safety
+    /// `width` must be zero or fill a register, and the rows of `x` that these rows have entries
+    /// for must be readable and not being written.
+    #[inline(always)]
+    pub(super) unsafe fn multiply_unchecked<S: Simd>(
+        &self,
+        simd: S,
+        rows: Range<usize>,
+        x: *const F,
+        width: usize,
+        out: &mut [F],
+    ) {
+        let (step, mut done) = (lanes::<F, S>(), 0);
+        while done < width {
+            let first = done.min(width - step);
+            let len = (width - first).min(MAX_PACKS * step);
+            let (source, last) = (x.wrapping_add(first), len - step);
+            with_packs!(len.div_ceil(step), N => {
+                for (index, row) in rows.clone().enumerate() {
+                    self.prefetch(row, x, width);
+                    // SAFETY: by the caller's promise, since `first + len <= width`.
+                    let sums = unsafe { self.gather::<S, N>(simd, row, source, width, last) };
+                    for (k, &sum) in sums.iter().enumerate() {
+                        let column = first + if k + 1 < N { k * step } else { last };
+                        store::<F, S>(out, index * width + column, sum);
+                    }
+                }
+            });
+            done = first + len;
+        }
+    }
+
+    /// Asks for the rows of `x` that a later row will gather, if `x` is too large for the cache.
+    #[inline(always)]
+    pub(super) fn prefetch(&self, row: usize, x: *const F, width: usize) {
+        let bytes = width * size_of::<F>();
+        if self.column_count * bytes < CACHED_BYTES || row + PREFETCH_ROWS >= self.len() {
+            return;
+        }
+        for &column in self.columns(row + PREFETCH_ROWS) {
+            let source = x.wrapping_add(column as usize * width).cast::<u8>();
+            for line in 0..bytes.div_ceil(64) {
+                prefetch_line(source.wrapping_add(64 * line));
+            }
+        }
     }
 
     /// Σⱼ Aᵢⱼ xⱼ over `N` registers of each row xⱼ: consecutive ones from `x + j * width`, but
@@ -195,44 +307,13 @@ impl<F: Real> SparseRows<F> {
     }
 }
 
-/// Evaluates `$body` with the constant `$N` equal to `$packs`, from 1 to [`MAX_PACKS`].
-macro_rules! with_packs {
-    ($packs:expr, $N:ident => $body:expr) => {
-        with_packs!($packs, $N => $body, 1 2 3 4 5 6 7 8)
-    };
-    ($packs:expr, $N:ident => $body:expr, $($count:literal)*) => {
-        match $packs {
-            $($count => {
-                const $N: usize = $count;
-                $body
-            })*
-            _ => unreachable!("a pass has at most MAX_PACKS registers"),
-        }
-    };
-}
-pub(super) use with_packs;
-
 kernel! {
-    /// The given rows of A x. A row that does not end on a register's edge has its last register
-    /// overlap the one before, which computes a few entries twice and needs no mask.
+    /// The given rows of A x.
     fn multiply_rows<'a, F>(
         matrix: &'a SparseRows<F>, rows: Range<usize>, x: &'a [F], width: usize, out: &'a mut [F],
     ) -> (), on widest::<F>(|lanes| width >= lanes), |simd| {
         assert_eq!(x.len(), matrix.column_count * width, "the operand's shape");
-        let step = lanes::<F, S>();
-        for first in (0..width).step_by(MAX_PACKS * step) {
-            let first = first.min(width - step);
-            let len = (width - first).min(MAX_PACKS * step);
-            with_packs!(len.div_ceil(step), N => {
-                for (row, out) in rows.clone().zip(out.chunks_exact_mut(width)) {
-                    let (source, last) = (x.as_ptr().wrapping_add(first), len - step);
-                    // SAFETY: `x` has a row for every column, and `first + len <= width`.
-                    let sums = unsafe { matrix.gather::<S, N>(simd, row, source, width, last) };
-                    for (k, &sum) in sums.iter().enumerate() {
-                        store::<F, S>(out, first + if k + 1 < N { k * step } else { last }, sum);
-                    }
-                }
-            });
-        }
+        // SAFETY: `x` has a row for every column, and a row fills a register.
+        unsafe { matrix.multiply_unchecked(simd, rows, x.as_ptr(), width, out) };
     }
 }

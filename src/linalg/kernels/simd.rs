@@ -83,6 +83,19 @@ pub(super) fn store<F: Lane, S: Simd>(entries: &mut [F], at: usize, pack: F::Pac
     bytes.copy_from_slice(bytemuck::bytes_of(&pack));
 }
 
+/// Hints that the cache line at `address`, which need not be valid, will soon be read.
+#[inline(always)]
+pub(super) fn prefetch_line(address: *const u8) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 processor has SSE, and a prefetch never faults.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(address.cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
+}
+
 /// The widest instruction set whose register length, in scalars, passes `suits`; or portable code.
 #[inline]
 pub(super) fn widest<F: Lane>(suits: impl Fn(usize) -> bool) -> Arch {

@@ -1,0 +1,46 @@
+//! The factorisation for matrices whose factor is nearly full.
+
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
+use faer::{MatMut, Par};
+use ndarray::Ix2;
+
+use super::RoundingBound;
+use crate::linalg::{SparsePlusLowRank, SymmetricOperator, Vector, aligned_zeros};
+
+/// Factors `matrix` + blockdiag(`diagonal`), with blocks of `d` rows. If it can, returns margins
+/// whose addition to the diagonal provably makes the matrix, as rounded here, semidefinite.
+pub(crate) fn factor_dense(
+    matrix: &SparsePlusLowRank<f64>,
+    diagonal: &[f64],
+    d: usize,
+    par: Par,
+) -> Option<Vec<f64>> {
+    let n = matrix.size();
+    // Columns start on cache lines, and never a multiple of the page size apart.
+    let stride = n.next_multiple_of(8) | 8;
+    let mut storage = aligned_zeros::<f64, _>(Ix2(n, stride));
+    let storage = storage.segment_mut(0);
+    for (j, column) in storage.chunks_exact_mut(stride).enumerate() {
+        for (i, value) in matrix.sparse.rows().row(j).filter(|&(i, _)| i >= j) {
+            column[i] = value;
+        }
+        for (weight, vector) in &matrix.terms {
+            let scale = weight * vector[j];
+            for (entry, u) in column[j..n].iter_mut().zip(&vector.segment(0)[j..]) {
+                *entry += scale * u;
+            }
+        }
+        for k in j % d..d {
+            column[j - j % d + k] += diagonal[j * d + k];
+        }
+    }
+
+    let mut lower = MatMut::from_column_major_slice_with_stride_mut(storage, n, n, stride);
+    let mut scratch = MemBuffer::new(cholesky_in_place_scratch::<f64>(n, par, Default::default()));
+    let (stack, exact) = (MemStack::new(&mut scratch), Default::default());
+    cholesky_in_place(lower.as_mut(), exact, par, stack, Default::default()).ok()?;
+    let mut bound = RoundingBound::new(n);
+    bound.add_panel(lower.as_ref(), 0..n);
+    bound.margins()
+}

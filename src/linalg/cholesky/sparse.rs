@@ -1,0 +1,153 @@
+//! The sparse factorisation, analysed once and then repeated for different diagonals.
+
+use std::sync::Arc;
+
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::perm::PermRef;
+use faer::sparse::linalg::cholesky::supernodal::SupernodalLltRef;
+use faer::sparse::linalg::cholesky::{
+    CholeskySymbolicParams, LltRef, SymbolicCholesky, SymbolicCholeskyRaw, SymmetricOrdering,
+    factorize_symbolic_cholesky,
+};
+use faer::sparse::linalg::{SupernodalThreshold, amd};
+use faer::sparse::{SparseColMatRef, SymbolicSparseColMat, SymbolicSparseColMatRef};
+use faer::{Conj, MatMut, MatRef, Par, Side};
+use ndarray::Array2;
+
+use super::{BlockGraph, Effort, RoundingBound};
+use crate::linalg::{SparseMatrix, SymmetricOperator, Vector};
+
+/// An order of elimination that keeps the factor sparse, by approximate minimum degree.
+pub(crate) struct Ordering {
+    /// The block at each position.
+    blocks: Vec<u32>,
+    pub effort: Effort,
+}
+
+impl Ordering {
+    /// Orders the blocks of `d` rows. `None` if memory runs out.
+    pub(crate) fn new(graph: &BlockGraph, d: usize) -> Option<Self> {
+        let (count, BlockGraph { starts, neighbours }) = (graph.len(), graph);
+        let pattern =
+            SymbolicSparseColMatRef::new_unsorted_checked(count, count, starts, None, neighbours);
+        let needed = amd::order_maybe_unsorted_scratch::<u32>(count, neighbours.len());
+        let mut scratch = MemBuffer::try_new(needed).ok()?;
+        let (mut blocks, mut places) = (vec![0; count], vec![0; count]);
+        let (control, stack) = (amd::Control::default(), MemStack::new(&mut scratch));
+        let counts = amd::order_maybe_unsorted(&mut blocks, &mut places, pattern, control, stack);
+        let (counts, d) = (counts.ok()?, d as f64);
+        let effort = Effort {
+            operations: (counts.n_mult_subs_ldl + counts.n_div + count as f64) * d.powi(3),
+            entries: (counts.n_div + count as f64) * d * d,
+        };
+        Some(Self { blocks, effort })
+    }
+}
+
+/// The upper triangle of a matrix, with room for its diagonal blocks, and its factor's pattern.
+pub(crate) struct SparseAnalysis {
+    pattern: SymbolicSparseColMat<u32>,
+    /// Each column ends with its part of the diagonal block, left as zeros.
+    values: Vec<f64>,
+    symbolic: SymbolicCholesky<u32>,
+    d: usize,
+}
+
+impl SparseAnalysis {
+    /// `matrix` must have nothing in its diagonal blocks. `None` if the factor is too large.
+    pub(crate) fn new(matrix: &SparseMatrix<f64>, d: usize, ordering: &Ordering) -> Option<Self> {
+        let n = matrix.size();
+        let stored = matrix.stored() / 2 + n * (d + 1) / 2;
+        let (mut rows, mut values) = (Vec::with_capacity(stored), Vec::with_capacity(stored));
+        let mut starts = vec![0];
+        for j in 0..n {
+            let first = j - j % d;
+            let above = matrix.rows().row(j).take_while(|&(i, _)| i < first);
+            for (i, value) in above.chain((first..=j).map(|i| (i, 0.0))) {
+                rows.push(i as u32);
+                values.push(value);
+            }
+            starts.push(rows.len() as u32);
+        }
+        let pattern = SymbolicSparseColMat::new_checked(n, n, starts, None, rows);
+
+        let expand = |&block: &u32| block * d as u32..(block + 1) * d as u32;
+        let order = Vec::from_iter(ordering.blocks.iter().flat_map(expand));
+        let mut places = vec![0; n];
+        (0..n).for_each(|at| places[order[at] as usize] = at as u32);
+        let order = SymmetricOrdering::Custom(PermRef::new_checked(&order, &places, n));
+        let parameters = CholeskySymbolicParams {
+            supernodal_flop_ratio_threshold: SupernodalThreshold(crate::knob("SUPER", 1.0)),
+            ..Default::default()
+        };
+        let symbolic = factorize_symbolic_cholesky(pattern.as_ref(), Side::Upper, order, parameters);
+        Some(Self {
+            symbolic: symbolic.ok()?,
+            pattern,
+            values,
+            d,
+        })
+    }
+
+    /// Factors the matrix plus blockdiag(`diagonal`), or finds that it cannot.
+    pub(crate) fn factor(self: &Arc<Self>, diagonal: &[f64], par: Par) -> Option<SparseFactor> {
+        let mut values = self.values.clone();
+        for (j, &end) in self.pattern.col_ptr()[1..].iter().enumerate() {
+            let (len, end) = (j % self.d + 1, end as usize);
+            values[end - len..end].copy_from_slice(&diagonal[j * self.d..][..len]);
+        }
+        let matrix = SparseColMatRef::new(self.pattern.as_ref(), &values);
+        let mut lower = vec![0.0; self.symbolic.len_val()];
+        let needed = self.symbolic.factorize_numeric_llt_scratch::<f64>(par, Default::default());
+        let mut scratch = MemBuffer::new(needed);
+        let (stack, exact, tuning) = (MemStack::new(&mut scratch), Default::default(), Default::default());
+        self.symbolic
+            .factorize_numeric_llt(&mut lower, matrix, Side::Upper, exact, par, stack, tuning)
+            .ok()?;
+        let analysis = self.clone();
+        Some(SparseFactor { analysis, lower })
+    }
+}
+
+/// A computed Cholesky factor.
+pub(crate) struct SparseFactor {
+    analysis: Arc<SparseAnalysis>,
+    lower: Vec<f64>,
+}
+
+impl SparseFactor {
+    /// What to add to each diagonal entry for the factored matrix to be provably semidefinite.
+    pub(crate) fn margins(&self) -> Option<Vec<f64>> {
+        let symbolic = &self.analysis.symbolic;
+        let mut bound = RoundingBound::new(symbolic.nrows());
+        match symbolic.raw() {
+            SymbolicCholeskyRaw::Simplicial(pattern) => {
+                for ends in pattern.col_ptr().windows(2) {
+                    let range = ends[0] as usize..ends[1] as usize;
+                    let column = &self.lower[range.clone()];
+                    let rows = pattern.row_idx()[range].iter().map(|&row| row as usize);
+                    bound.add_panel(MatRef::from_column_major_slice(column, column.len(), 1), rows);
+                }
+            }
+            SymbolicCholeskyRaw::Supernodal(pattern) => {
+                let factor = SupernodalLltRef::new(pattern, &self.lower);
+                for node in (0..pattern.n_supernodes()).map(|index| factor.supernode(index)) {
+                    let own = node.start()..node.start() + node.val().ncols();
+                    let below = node.pattern().iter().map(|&row| row as usize);
+                    bound.add_panel(node.val(), own.chain(below));
+                }
+            }
+        }
+        let (margins, places) = (bound.margins()?, symbolic.perm()?.arrays().1);
+        Some(places.iter().map(|&at| margins[at as usize]).collect())
+    }
+
+    /// `x ← M⁻¹ x`, where M is the factored matrix.
+    pub(crate) fn solve(&self, x: &mut Array2<f64>) {
+        let ((rows, columns), symbolic) = (x.dim(), &self.analysis.symbolic);
+        let x = MatMut::from_row_major_slice_mut(x.segment_mut(0), rows, columns);
+        let mut scratch = MemBuffer::new(symbolic.solve_in_place_scratch::<f64>(columns, Par::Seq));
+        let factor = LltRef::new(symbolic, &self.lower);
+        factor.solve_in_place_with_conj(Conj::No, x, Par::Seq, MemStack::new(&mut scratch));
+    }
+}

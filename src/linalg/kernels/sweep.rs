@@ -1,0 +1,272 @@
+//! One sweep of block coordinate descent on ⟨C, x xᵀ⟩, in place.
+
+use std::ops::Range;
+
+use pulp::Simd;
+
+use super::elementwise::{block_add_product, block_symmetric_product, row_combine, row_dot};
+use super::polar::{is_safe, project_block};
+use super::rows::{MAX_PACKS, SparseRows, with_packs};
+use super::simd::{for_rows, kernel, lanes};
+use crate::linalg::Real;
+use crate::linalg::colouring::Colouring;
+use crate::linalg::parallel::Loop;
+
+/// Blocks per call of a kernel.
+const PIECE: usize = 256;
+
+/// How a block moves, given its pull g = −Σⱼ Cᵢⱼxⱼ.
+#[derive(Clone, Copy)]
+pub(crate) enum Relaxation<'a, F> {
+    /// Past the minimiser among orthonormal blocks, by this share of the way to it.
+    Over(F),
+    /// To `project(i, x + g · steps[i])`.
+    Projected {
+        steps: &'a [F],
+        project: &'a (dyn Fn(usize, &mut [F]) + Sync),
+    },
+}
+
+/// A cost arranged for sweeps.
+///
+/// Threads rely on an invariant that only [`Sweeper::new`] sets up: `order` lists each block once,
+/// and no row of a block has an entry in another block of its class.
+#[derive(Clone, Debug)]
+pub(crate) struct Sweeper<F> {
+    /// −C / `scale`, with its rows in the order of the sweep.
+    pulls: SparseRows<F>,
+    /// The low-rank terms of the same.
+    terms: Vec<(F, Vec<F>)>,
+    order: Vec<u32>,
+    classes: Vec<Range<usize>>,
+    d: usize,
+    scale: f64,
+}
+
+/// The matrix being swept, which the threads of one class share.
+#[derive(Clone, Copy)]
+struct Shared<F> {
+    entries: *mut F,
+    width: usize,
+}
+
+// SAFETY: within a class each block is written by one thread and read by no other, and classes
+// run one after another.
+unsafe impl<F: Send> Sync for Shared<F> {}
+
+impl<F: Real> Sweeper<F> {
+    /// Arranges the symmetric `matrix` plus `terms` for blocks of `d` rows. Its diagonal blocks
+    /// are left out unless `keep_diagonal`.
+    pub(crate) fn new(
+        matrix: &SparseRows<F>,
+        terms: Vec<(F, Vec<F>)>,
+        d: usize,
+        keep_diagonal: bool,
+    ) -> Self {
+        let n = matrix.len();
+        let largest = |values: &[F]| values.iter().fold(F::zero(), |a, b| a.max(b.abs()));
+        let outer = terms.iter().map(|(w, u)| w.abs() * largest(u) * largest(u));
+        let scale = outer.fold(largest(matrix.values()), F::max).max(F::min_positive_value());
+        let Colouring { order, classes } = Colouring::new(matrix, d);
+        let mut pulls = SparseRows::with_capacity(n, matrix.values().len());
+        for first in order.iter().map(|&block| block as usize * d) {
+            for row in first..first + d {
+                let kept = |&(j, _): &(usize, F)| keep_diagonal || j.wrapping_sub(first) >= d;
+                pulls.push(matrix.row(row).filter(kept).map(|(j, v)| (j, -v / scale)));
+            }
+        }
+        Self {
+            pulls,
+            terms: terms.into_iter().map(|(w, u)| (-w / scale, u)).collect(),
+            order,
+            classes,
+            d,
+            scale: scale.widen(),
+        }
+    }
+
+    /// The factor by which pulls are smaller than the cost's own.
+    pub(crate) fn scale(&self) -> f64 {
+        self.scale
+    }
+
+    /// Updates every block once. Returns the fall of the cost, which is meaningful under
+    /// [`Relaxation::Over`] alone, and the squared length of the step.
+    pub(crate) fn sweep(&self, x: &mut [F], width: usize, rule: Relaxation<'_, F>) -> [f64; 2] {
+        assert_eq!(x.len(), self.pulls.len() * width, "the point's shape");
+        let mut overlaps = vec![F::zero(); self.terms.len() * width];
+        for ((_, vector), overlap) in self.terms.iter().zip(overlaps.chunks_exact_mut(width)) {
+            super::elementwise::add_weighted_rows(overlap, vector, x, width);
+        }
+        let entries = x.as_mut_ptr();
+        let x = &Shared { entries, width };
+        let mut sums = [0.0; 2];
+        if self.terms.is_empty() {
+            for class in &self.classes {
+                let work = self.pulls.work_per_row() + 2 * self.d * self.d;
+                let blocks = Loop::new(class.len(), self.d * width, work).in_pieces_of(PIECE);
+                let part = blocks.sum((), |piece, ()| {
+                    let piece = class.start + piece.start..class.start + piece.end;
+                    relax(self, piece, *x, rule, &mut [])
+                });
+                sums = [sums[0] + part[0], sums[1] + part[1]];
+            }
+        } else {
+            // A low-rank term couples every pair of blocks, so they go one at a time.
+            sums = relax(self, 0..self.order.len(), *x, rule, &mut overlaps);
+        }
+        [2.0 * self.scale * sums[0], sums[1]]
+    }
+
+    /// Unit rows that fill `N` registers, which never leave them.
+    #[inline(always)]
+    fn relax_unit_rows<S: Simd, const N: usize>(
+        &self,
+        simd: S,
+        piece: Range<usize>,
+        x: *mut F,
+        beta: F,
+    ) -> [f64; 2] {
+        let (step, zero) = (lanes::<F, S>(), F::pack(simd, F::zero()));
+        let (width, reach) = (N * step, F::pack(simd, F::one() + beta));
+        let (mut gain, mut moved) = (zero, zero);
+        for at in piece {
+            // SAFETY: `x` has a row of `N` registers for each column. This row is ours alone, and
+            // those that it reads belong to other classes.
+            unsafe {
+                let row = x.add(self.order[at] as usize * width).cast::<[F::Pack<S>; N]>();
+                self.pulls.prefetch(at, x, width);
+                let pull = self.pulls.gather::<S, N>(simd, at, x, width, width - step);
+                let old = row.read_unaligned();
+                // Stretches the tangent part of the pull by 1 + β.
+                let along = F::pack(simd, -beta * packed_dot::<F, S, N>(simd, &pull, &old));
+                let mut new = pull;
+                for k in 0..N {
+                    new[k] = F::pack_fma(simd, along, old[k], F::pack_mul(simd, reach, pull[k]));
+                }
+                let square = packed_dot::<F, S, N>(simd, &new, &new);
+                if !is_safe(square) {
+                    continue;
+                }
+                let shrink = F::pack(simd, square.sqrt().recip());
+                for k in 0..N {
+                    new[k] = F::pack_mul(simd, shrink, new[k]);
+                    let change = F::pack_sub(simd, new[k], old[k]);
+                    gain = F::pack_fma(simd, pull[k], change, gain);
+                    moved = F::pack_fma(simd, change, change, moved);
+                }
+                row.write_unaligned(new);
+            }
+        }
+        [F::pack_sum(simd, gain).widen(), F::pack_sum(simd, moved).widen()]
+    }
+
+    /// Blocks of any shape. `overlaps` holds uᵀx for each low-rank term, and is kept up to date.
+    #[inline(always)]
+    fn relax_blocks<S: Simd>(
+        &self,
+        simd: S,
+        piece: Range<usize>,
+        Shared { entries, width }: Shared<F>,
+        rule: Relaxation<'_, F>,
+        overlaps: &mut [F],
+    ) -> [f64; 2] {
+        let (d, len, mut sums) = (self.d, self.d * width, [0.0; 2]);
+        let mut scratch = vec![F::zero(); 2 * len + d * d];
+        let (pull, rest) = scratch.split_at_mut(len);
+        let (new, small) = rest.split_at_mut(len);
+        for at in piece {
+            let block = self.order[at] as usize;
+            // SAFETY: `entries` has a row for each column, and those that this block reads are its
+            // own or belong to other classes. No reference to its own is alive yet.
+            unsafe { self.pulls.multiply_unchecked(simd, at * d..(at + 1) * d, entries, width, pull) };
+            // SAFETY: this block is ours alone.
+            let old = unsafe { std::slice::from_raw_parts_mut(entries.add(block * len), len) };
+
+            let over = matches!(rule, Relaxation::Over(_));
+            for ((weight, vector), overlap) in self.terms.iter().zip(overlaps.chunks_exact(width)) {
+                let own = &vector[block * d..][..d];
+                for (pull, &u) in pull.chunks_exact_mut(width).zip(own) {
+                    row_combine(simd, pull, F::one(), [overlap], [*weight * u]);
+                    for (row, &v) in old.chunks_exact(width).zip(own).filter(|_| over) {
+                        row_combine(simd, pull, F::one(), [row], [-*weight * u * v]);
+                    }
+                }
+            }
+            match rule {
+                Relaxation::Over(_) if !is_safe(row_dot(simd, pull, pull)) => continue,
+                Relaxation::Over(beta) => over_relax(simd, old, pull, beta, (d, width), small, new),
+                Relaxation::Projected { steps, project } => {
+                    new.copy_from_slice(old);
+                    row_combine(simd, new, F::one(), [pull], [steps[block]]);
+                    project(block, new);
+                }
+            }
+
+            row_combine(simd, old, -F::one(), [new], [F::one()]);
+            sums[0] += row_dot(simd, pull, old).widen();
+            sums[1] += row_dot(simd, old, old).widen();
+            for ((_, vector), overlap) in self.terms.iter().zip(overlaps.chunks_exact_mut(width)) {
+                for (change, &u) in old.chunks_exact(width).zip(&vector[block * d..]) {
+                    row_combine(simd, overlap, F::one(), [change], [u]);
+                }
+            }
+            old.copy_from_slice(new);
+        }
+        sums
+    }
+}
+
+#[inline(always)]
+fn packed_dot<F: Real, S: Simd, const N: usize>(
+    simd: S,
+    a: &[F::Pack<S>; N],
+    b: &[F::Pack<S>; N],
+) -> F {
+    let mut sum = F::pack_mul(simd, a[0], b[0]);
+    for k in 1..N {
+        sum = F::pack_fma(simd, a[k], b[k], sum);
+    }
+    F::pack_sum(simd, sum)
+}
+
+/// `new ← Project((1 + β) g − β sym(g xᵀ) x)`, or `Project(g)` if that would raise the cost.
+#[inline(always)]
+fn over_relax<F: Real, S: Simd>(
+    simd: S,
+    old: &[F],
+    pull: &[F],
+    beta: F,
+    (d, width): (usize, usize),
+    multiplier: &mut [F],
+    new: &mut [F],
+) {
+    block_symmetric_product(simd, pull, old, d, width, multiplier);
+    let before: F = multiplier.iter().step_by(d + 1).copied().sum();
+    let rounding = F::of(32.0) * F::epsilon() * before.abs();
+    for beta in [beta, F::zero()] {
+        row_combine(simd, new, F::zero(), [pull], [F::one() + beta]);
+        block_add_product(simd, new, -beta, multiplier, old, d, width);
+        project_block(simd, new, d, width);
+        if d == 1 || row_dot(simd, pull, new) >= before - rounding {
+            return;
+        }
+    }
+}
+
+kernel! {
+    /// Updates the blocks at these positions of the order.
+    fn relax<'a, F>(
+        sweeper: &'a Sweeper<F>, piece: Range<usize>, x: Shared<F>, rule: Relaxation<'a, F>,
+        overlaps: &'a mut [F],
+    ) -> [f64; 2], on for_rows::<F>(x.width), |simd| {
+        let packs = x.width / lanes::<F, S>();
+        let in_registers = x.width == packs * lanes::<F, S>() && packs <= MAX_PACKS;
+        match rule {
+            Relaxation::Over(beta) if in_registers && sweeper.d == 1 && overlaps.is_empty() => {
+                with_packs!(packs, N => sweeper.relax_unit_rows::<S, N>(simd, piece, x.entries, beta))
+            }
+            _ => sweeper.relax_blocks(simd, piece, x, rule, overlaps),
+        }
+    }
+}

@@ -1,0 +1,179 @@
+//! Dual feasible points. Nothing here trusts the factor: a bad one only gives a weak bound.
+
+pub(super) mod dominance;
+mod krylov;
+pub(super) mod plan;
+
+use ndarray::Array3;
+
+use super::problem::trace;
+use super::slack::{Slack, add_to_diagonal};
+use super::{Certificate, Certifier, Evidence, Problem, Settings};
+use crate::linalg::random::{self, Generator};
+use crate::{Error, Result, Stop};
+use plan::{Allowance, Plan};
+
+/// The share of the allowed gap that goes into the shift δ. The rest is for rounding margins.
+const SHIFT_SHARE: f64 = 0.97;
+
+/// Keeps the random starts of the certificates independent of the solver's.
+const SEED_OFFSET: u64 = 0x9e37_79b9_7f4a_7c15;
+
+/// Makes the certificates of one solve.
+pub(super) struct Prover<'a> {
+    problem: &'a Problem,
+    certifier: Certifier,
+    /// The factorisation to use, once that is decided.
+    plan: Option<Option<Plan>>,
+    rng: Generator,
+    random_starts: u32,
+    /// The certificate from diagonal dominance, if there is one.
+    pub dominance: Option<Certificate>,
+}
+
+impl<'a> Prover<'a> {
+    pub(super) fn new(problem: &'a Problem, settings: &Settings) -> Result<Self> {
+        if settings.certifier == Certifier::Cholesky && problem.coupling.explicit().is_none() {
+            let reason = "a Cholesky factorisation needs all the entries of the cost in one process";
+            return Err(Error::invalid("certificate", reason));
+        }
+        let dominant = dominance::dominant_diagonal(problem);
+        Ok(Self {
+            problem,
+            certifier: settings.certifier,
+            plan: (settings.certifier == Certifier::Lanczos).then_some(None),
+            rng: random::generator(settings.seed ^ SEED_OFFSET, problem.space()),
+            random_starts: 0,
+            dominance: dominant.map(|diagonal| certify(problem, diagonal, Evidence::Dominance)),
+        })
+    }
+
+    /// Reuses an analysis that was made for a preconditioner.
+    pub(super) fn adopt(&mut self, plan: &Plan) {
+        self.plan.get_or_insert_with(|| Some(plan.clone()));
+    }
+
+    /// The factorisation that has been chosen, if any.
+    pub(super) fn chosen_plan(&self) -> Option<&Plan> {
+        self.plan.as_ref()?.as_ref()
+    }
+
+    fn plan(&mut self, delta: f64, fits: &dyn Fn(f64) -> bool, stop: &Stop) -> Result<Option<Plan>> {
+        if let (None, Some(matrix)) = (&self.plan, self.problem.coupling.explicit()) {
+            let insist = self.certifier == Certifier::Cholesky;
+            let seconds = match insist {
+                true => f64::INFINITY,
+                false => plan::worth_of_proof(self.problem, matrix, delta),
+            };
+            let plan = Plan::new(self.problem, Allowance { seconds, fits }, true, stop);
+            match plan {
+                None if stop.reason().is_some() => {}
+                None if insist => {
+                    return Err(Error::TooLarge(
+                        "the Cholesky factor does not fit in memory; allow a Lanczos certificate".into(),
+                    ));
+                }
+                _ => self.plan = Some(plan),
+            }
+        }
+        Ok(self.chosen_plan().cloned())
+    }
+
+    /// The gap that `certificate` leaves at a point of cost `cost`.
+    pub(super) fn gap(&self, certificate: &Certificate, cost: f64) -> f64 {
+        (self.problem.reported(cost) - certificate.bound).abs()
+    }
+
+    /// A certificate of a gap of at most `allowed`, if the slack has one and `stop` does not fire.
+    pub(super) fn attempt(
+        &mut self,
+        slack: &Slack<'_>,
+        allowed: f64,
+        fits: &dyn Fn(f64) -> bool,
+        stop: &Stop,
+    ) -> Result<Option<Certificate>> {
+        let rows = self.problem.total_rows;
+        let delta = SHIFT_SHARE * allowed / rows;
+        let mut found = match self.plan(delta, fits, stop)? {
+            Some(plan) => self.by_cholesky(&plan, slack, delta, stop),
+            None if self.certifier == Certifier::Cholesky => None,
+            None => {
+                self.random_starts += 1;
+                let holds = krylov::test(slack, delta, &mut self.rng, stop)?;
+                holds.then(|| self.by_lanczos(slack, delta))
+            }
+        };
+        // Near the rounding floor the margins can take more than their share.
+        let excess = found.as_ref().map_or(0.0, |found| self.gap(found, slack.cost) - allowed);
+        if let Some(plan) = self.chosen_plan().filter(|_| excess > 0.0) {
+            let smaller = SHIFT_SHARE * (delta - excess / rows);
+            found = self.by_cholesky(plan, slack, smaller, stop);
+        }
+        Ok(found.filter(|found| self.gap(found, slack.cost) <= allowed))
+    }
+
+    /// The best certificate that moderate effort finds before `stop` fires, whatever its gap.
+    pub(super) fn best_effort(
+        &mut self,
+        slack: &Slack<'_>,
+        allowed: f64,
+        fits: &dyn Fn(f64) -> bool,
+        stop: &Stop,
+    ) -> Result<Option<Certificate>> {
+        // Enough for Lanczos to place a shift of 1e-6 of the spectrum's width.
+        const LONG_RUN: usize = 15_000;
+        // Enough for a first guess at the shift, which the factorisation then tests.
+        const SHORT_RUN: usize = 200;
+        const GROWTH: f64 = 3.0;
+        let least = SHIFT_SHARE * allowed / self.problem.total_rows;
+        let plan = self.plan(least, fits, stop)?;
+        let steps = if plan.is_some() { SHORT_RUN } else { LONG_RUN };
+        self.random_starts += 1;
+        let (lower, upper) = krylov::bracket(slack, (least, steps), &mut self.rng, stop)?;
+        let found = match plan {
+            None if self.certifier == Certifier::Cholesky => None,
+            None => upper.map(|delta| self.by_lanczos(slack, delta.max(0.0))),
+            Some(plan) => {
+                let useless = self.dominance.as_ref().map_or(0.0, |c| self.gap(c, slack.cost));
+                std::iter::successors(Some(least.max(1.05 * lower)), |delta| Some(GROWTH * delta))
+                    .take_while(|delta| delta * self.problem.total_rows < useless)
+                    .find_map(|delta| self.by_cholesky(&plan, slack, delta, stop))
+            }
+        };
+        let candidates = self.dominance.clone().into_iter().chain(found);
+        Ok(candidates.min_by(|a, b| self.gap(a, slack.cost).total_cmp(&self.gap(b, slack.cost))))
+    }
+
+    fn by_cholesky(&self, plan: &Plan, slack: &Slack<'_>, delta: f64, stop: &Stop) -> Option<Certificate> {
+        let mut diagonal = slack.shifted_diagonal(delta);
+        let margins = plan.margins(self.problem, &diagonal, stop)?;
+        add_to_diagonal(&mut diagonal, self.problem.block, margins.into_iter());
+        Some(certify(self.problem, diagonal, Evidence::Cholesky))
+    }
+
+    fn by_lanczos(&self, slack: &Slack<'_>, delta: f64) -> Certificate {
+        let failure_probability = f64::from(self.random_starts) * krylov::FAILURE_PROBABILITY;
+        let evidence = Evidence::Lanczos { failure_probability };
+        certify(self.problem, slack.shifted_diagonal(delta), evidence)
+    }
+}
+
+/// The certificate for blocks D that make the cost, with D in place of its own diagonal blocks,
+/// semidefinite. Every rounding on the way to the bound is made to fall on the safe side.
+fn certify(problem: &Problem, mut blocks: Vec<f64>, evidence: Evidence) -> Certificate {
+    let d = problem.block;
+    let rows = blocks.chunks_exact(d).zip(problem.diagonal.chunks_exact(d));
+    let magnitudes = Vec::from_iter(rows.map(|(a, b)| a.iter().chain(b).map(|x| x.abs()).sum::<f64>()));
+    blocks.iter_mut().zip(&problem.diagonal).for_each(|(entry, own)| *entry = own - *entry);
+    add_to_diagonal(&mut blocks, d, magnitudes.iter().map(|sum| -2.0 * f64::EPSILON * sum));
+
+    let mut sums = [trace(&blocks, d), magnitudes.iter().sum()];
+    problem.space().sum(&mut sums);
+    let bound = sums[0] - 4.0 * f64::EPSILON * sums[1];
+    let dual = Array3::from_shape_vec((problem.size() / d, d, d), blocks);
+    Certificate {
+        bound: problem.sign * bound + 0.0,
+        dual: dual.expect("a block for every d rows"),
+        evidence,
+    }
+}

@@ -1,0 +1,94 @@
+//! The start of a solve, and the hooks that watch or end it.
+
+use std::fmt;
+use std::time::Duration;
+
+use ndarray::Array2;
+
+use super::{Method, Solution};
+use crate::Stop;
+
+type Hook<'a, T> = Box<dyn FnMut(&T) + Send + 'a>;
+
+/// What belongs to one solve rather than to its [`Settings`](super::Settings). The library prints
+/// nothing; these hooks are how to see it work.
+#[derive(Default)]
+#[must_use]
+pub struct Control<'a> {
+    pub(crate) start: Option<Array2<f64>>,
+    pub(crate) stop: Stop,
+    pub(crate) on_progress: Option<Hook<'a, Progress>>,
+    pub(crate) on_snapshot: Option<(Duration, Hook<'a, Solution>)>,
+}
+
+impl<'a> Control<'a> {
+    /// A random start and no hooks.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Starts from an n × r factor. One that is not feasible is projected, with a warning.
+    pub fn start(mut self, factor: Array2<f64>) -> Self {
+        self.start = Some(factor);
+        self
+    }
+
+    /// Returns the best answer so far, with a valid bound, soon after `stop` fires.
+    pub fn stop_on(mut self, stop: Stop) -> Self {
+        self.stop = stop;
+        self
+    }
+
+    /// Calls `hook` at the start, after every iteration, and before every certificate.
+    pub fn on_progress(mut self, hook: impl FnMut(&Progress) + Send + 'a) -> Self {
+        self.on_progress = Some(Box::new(hook));
+        self
+    }
+
+    /// Calls `hook` about once a `period` with the answer that an interrupt would give, but with
+    /// only the cheapest bound.
+    pub fn on_snapshot(mut self, period: Duration, hook: impl FnMut(&Solution) + Send + 'a) -> Self {
+        self.on_snapshot = Some((period, Box::new(hook)));
+        self
+    }
+}
+
+impl fmt::Debug for Control<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Control")
+            .field("start", &self.start.as_ref().map(Array2::dim))
+            .field("stop", &self.stop)
+            .finish_non_exhaustive()
+    }
+}
+
+/// Where a solve stands.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Progress {
+    /// What it is doing.
+    pub phase: Phase,
+    /// The iterations done, over all ranks and methods.
+    pub iteration: u64,
+    /// The time since the solve began.
+    pub elapsed: Duration,
+    /// The value of the present factor, in the problem's own sense. Early sweeps track it in
+    /// single precision.
+    pub objective: f64,
+    /// The latest estimate of the relative gap. It may understate the gap, and is not a bound.
+    pub estimated_gap: Option<f64>,
+    /// The columns of the factor.
+    pub rank: usize,
+    /// The solver at work.
+    pub method: Method,
+}
+
+/// What a solve is doing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Phase {
+    /// Improving the factor. There is one report for each iteration, and one for the start.
+    Iterating,
+    /// About to try a certificate.
+    Certifying,
+}

@@ -1,0 +1,26 @@
+//! Semidefinite programs with identity diagonal blocks, solved to a certified gap.
+//!
+//! The solver improves a low-rank factor σ of X = σσᵀ, adds columns while the dual slack has
+//! negative eigenvalues, and ends with a dual feasible point. Its bound holds whatever the factor.
+
+mod certificate;
+mod control;
+mod cost;
+mod engine;
+mod memory;
+mod policy;
+mod preconditioner;
+mod problem;
+mod rank;
+mod schedule;
+mod settings;
+mod slack;
+mod solution;
+mod staircase;
+mod start;
+
+pub use control::{Control, Phase, Progress};
+pub use cost::Cost;
+pub use problem::Problem;
+pub use settings::{Certifier, Method, Settings, SettingsBuilder};
+pub use solution::{Certificate, Evidence, Solution, Status};

@@ -1,0 +1,194 @@
+//! An SDP with identity diagonal blocks.
+
+use ndarray::{Array2, ArrayView2};
+
+use super::cost::Form;
+use super::{Control, Cost, Settings, Solution, staircase};
+use crate::linalg::{Space, SymmetricOperator, Vector, aligned_zeros, compensated_sum};
+use crate::manifold::StiefelProduct;
+use crate::{Error, Result};
+
+/// A gap under this share of Σ|Cᵢⱼ| is rounding, whatever the tolerance.
+const ROUNDING_FLOOR: f64 = 1e-12;
+
+/// Σ|Cᵢⱼ| must lie within this factor of one, so that no square overflows or underflows.
+const MAX_SCALE: f64 = 1e100;
+
+/// Minimise or maximise ⟨C, X⟩ over the X ⪰ 0 whose d × d diagonal blocks are the identity.
+///
+/// ```
+/// use manifold_admm::linalg::SparseMatrix;
+/// use manifold_admm::sdp::{Problem, Settings, Status};
+///
+/// // X₀₁ + X₁₂ + X₀₂ is least when three unit vectors are 120° apart.
+/// let cost = SparseMatrix::from_entries(3, [(0, 1, 1.0), (1, 2, 1.0), (0, 2, 1.0)])?;
+/// let solution = Problem::minimize(cost, 1)?.solve(&Settings::default())?;
+/// assert_eq!(solution.status, Status::Optimal);
+/// assert!(solution.bound().unwrap() <= -1.5 && solution.objective < -1.49999);
+/// # Ok::<(), manifold_admm::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Problem {
+    /// The cost to minimise, less `diagonal`.
+    pub(super) coupling: Cost,
+    /// The diagonal blocks, which only add a constant, one after another.
+    pub(super) diagonal: Vec<f64>,
+    /// Whether they were part of the matrix given, as the paper's experiments would leave them.
+    pub(super) diagonal_given: bool,
+    pub(super) block: usize,
+    /// −1 for a maximisation, whose cost is stored negated.
+    pub(super) sign: f64,
+    /// The trace of `diagonal`, over all processes.
+    pub(super) constant: f64,
+    /// n, over all processes.
+    pub(super) total_rows: f64,
+    /// Σ|Cᵢⱼ|, or a lower estimate where the entries are not stored.
+    pub(super) mass: f64,
+}
+
+impl Problem {
+    /// Minimises, with diagonal blocks of `block` rows.
+    ///
+    /// # Errors
+    /// If `block` is zero or does not divide the size of the cost, or Σ|Cᵢⱼ| is neither zero nor
+    /// between 1e-100 and 1e100.
+    pub fn minimize(cost: impl Into<Cost>, block: usize) -> Result<Self> {
+        let mut coupling = cost.into();
+        let size = coupling.size();
+        let misfit = block == 0 || !size.is_multiple_of(block);
+        let total = coupling.space().total(size as f64);
+        if coupling.space().largest(f64::from(misfit)) > 0.0 || block as f64 > total.max(1.0) {
+            let reason = format!("blocks of {block} do not divide a matrix of {total} rows");
+            return Err(Error::invalid("block size", reason));
+        }
+        let diagonal = match &mut coupling.0 {
+            Form::Explicit(matrix) => matrix.sparse.take_diagonal_blocks(block),
+            Form::Opaque { .. } => vec![0.0; size * block],
+        };
+        let mut problem = Self::from_parts(coupling, diagonal, block)?;
+        problem.diagonal_given = true;
+        Ok(problem)
+    }
+
+    /// Maximises, with diagonal blocks of `block` rows.
+    ///
+    /// # Errors
+    /// As for [`minimize`](Self::minimize).
+    pub fn maximize(cost: impl Into<Cost>, block: usize) -> Result<Self> {
+        let mut cost = cost.into();
+        cost.negate();
+        Self::minimize(cost, block).map(Self::reported_negated)
+    }
+
+    /// Minimises with the cost `coupling` + blockdiag(`diagonal`), whose symmetric blocks lie one
+    /// after another. A sparse `coupling` must have nothing in its diagonal blocks.
+    pub(crate) fn from_parts(coupling: Cost, diagonal: Vec<f64>, block: usize) -> Result<Self> {
+        let space = coupling.space();
+        let total_rows = space.total(coupling.size() as f64);
+        let coupled = match coupling.explicit() {
+            Some(matrix) => matrix.least_mass(),
+            // Row sums may be loose, and the floor must never be too high.
+            None => coupling.spectral_norm(),
+        };
+        let mass = coupled + space.total(diagonal.iter().map(|entry| entry.abs()).sum());
+        if mass != 0.0 && !(MAX_SCALE.recip()..=MAX_SCALE).contains(&mass) {
+            let reason = format!(
+                "the magnitudes of its entries sum to {mass:e}; rescale them to lie between \
+                 1e-100 and 1e100"
+            );
+            return Err(Error::invalid("cost", reason));
+        }
+        Ok(Self {
+            constant: space.total(trace(&diagonal, block)),
+            coupling,
+            diagonal,
+            diagonal_given: false,
+            block,
+            sign: 1.0,
+            total_rows,
+            mass,
+        })
+    }
+
+    /// Reports −⟨C, X⟩, as the maximum that this minimisation stands for.
+    pub(crate) fn reported_negated(mut self) -> Self {
+        self.sign = -self.sign;
+        self
+    }
+
+    /// The rows of X that this process holds: n, unless the cost is spread over several.
+    pub fn size(&self) -> usize {
+        self.coupling.size()
+    }
+
+    /// d, the rows of a diagonal block.
+    pub fn block_size(&self) -> usize {
+        self.block
+    }
+
+    /// ⟨C, factor · factorᵀ⟩, for a feasible `factor`.
+    ///
+    /// # Errors
+    /// If `factor` has the wrong number of rows.
+    pub fn objective(&self, factor: ArrayView2<'_, f64>) -> Result<f64> {
+        Error::check_shape("the factor", &[self.size(), factor.ncols()], factor.shape())?;
+        Ok(self.reported(self.coupled_cost(&factor.to_owned())))
+    }
+
+    /// Solves to the certified gap of `settings`, or as far as its limits allow.
+    ///
+    /// # Errors
+    /// If the settings do not suit the problem, or its factor does not fit in memory.
+    pub fn solve(&self, settings: &Settings) -> Result<Solution> {
+        self.solve_with(settings, Control::new())
+    }
+
+    /// [`solve`](Self::solve), with a start, cancellation or progress reports.
+    ///
+    /// # Errors
+    /// Also if the start has the wrong shape or is not finite.
+    pub fn solve_with(&self, settings: &Settings, control: Control<'_>) -> Result<Solution> {
+        let work = self.coupling.explicit().map_or(usize::MAX, |c| c.sparse.stored());
+        let solve = || staircase::solve(self, settings, control);
+        crate::linalg::parallel::in_pool(settings.threads, work, solve)?
+    }
+
+    pub(crate) fn space(&self) -> &dyn Space {
+        self.coupling.space()
+    }
+
+    pub(super) fn manifold(&self, rank: usize) -> Result<StiefelProduct> {
+        let manifold = StiefelProduct::new(self.size() / self.block, self.block, rank)?;
+        let spaces = self.coupling.shared_space().into_iter();
+        Ok(spaces.fold(manifold, StiefelProduct::spread_over))
+    }
+
+    /// The cost of `factor` without the constant.
+    pub(super) fn coupled_cost(&self, factor: &Array2<f64>) -> f64 {
+        let mut product = aligned_zeros(factor.raw_dim());
+        self.coupling.apply(factor.view(), product.view_mut());
+        self.space().total(factor.local_dot(&product))
+    }
+
+    /// The user's objective for a cost without the constant.
+    pub(super) fn reported(&self, coupled_cost: f64) -> f64 {
+        // Adding zero turns −0 into 0.
+        self.sign * (coupled_cost + self.constant) + 0.0
+    }
+
+    pub(super) fn rounding_floor(&self) -> f64 {
+        ROUNDING_FLOOR * self.mass
+    }
+
+    /// The gap that is optimal at `tolerance`, for a cost without the constant.
+    pub(super) fn allowed_gap(&self, coupled_cost: f64, tolerance: f64) -> f64 {
+        let relative = tolerance * self.reported(coupled_cost).abs();
+        relative.max(self.rounding_floor())
+    }
+}
+
+/// The sum of the traces of `d` × `d` blocks that lie one after another.
+pub(super) fn trace(blocks: &[f64], d: usize) -> f64 {
+    let blocks = blocks.chunks_exact(d * d);
+    compensated_sum(blocks.flat_map(|block| block.iter().step_by(d + 1).copied()))
+}

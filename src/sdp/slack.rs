@@ -1,0 +1,128 @@
+//! The dual slack S = C − blockdiag(Λ) at a factor, and what the factor's own columns say of it.
+
+use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2, Axis, s};
+
+use super::Problem;
+use crate::linalg::kernels::elementwise::{add_block_products, symmetric_products};
+use crate::linalg::parallel::{Items, Loop};
+use crate::linalg::{Space, SymmetricOperator, Vector, dense, tall};
+
+/// Directions whose squared singular value is under this share of the largest are rounding.
+const INDEPENDENT: f64 = 1e-11;
+
+/// S for the multipliers Λᵢ = sym((Cσ)ᵢ σᵢᵀ). The trace of Λ is the cost of σ, so any δ with
+/// S + δI ⪰ 0 bounds the gap by nδ.
+pub(super) struct Slack<'a> {
+    pub problem: &'a Problem,
+    /// The blocks of Λ, one after another, for the cost without its diagonal blocks.
+    pub multipliers: Vec<f64>,
+    /// The cost of σ without the constant.
+    pub cost: f64,
+}
+
+impl<'a> Slack<'a> {
+    /// The slack at `factor`, and Sσ, which is half the Riemannian gradient.
+    pub(super) fn at(problem: &'a Problem, factor: &Array2<f64>) -> (Self, Array2<f64>) {
+        let (d, width) = (problem.block, factor.ncols());
+        let mut residual = factor.zeros_like();
+        problem.coupling.apply(factor.view(), residual.view_mut());
+        let (mut multipliers, x) = (vec![0.0; problem.size() * d], factor.segment(0));
+        let written = (Items(residual.segment_mut(0), d * width), Items(&mut multipliers, d * d));
+        blocks(problem, width).run(written, |range, (product, small)| {
+            let x = &x[range.start * d * width..range.end * d * width];
+            symmetric_products(product.0, x, d, width, small.0);
+            add_block_products(product.0, -1.0, small.0, x, d, width);
+        });
+        let cost = problem.space().total(super::problem::trace(&multipliers, d));
+        let slack = Self {
+            problem,
+            multipliers,
+            cost,
+        };
+        (slack, residual)
+    }
+
+    /// The blocks of δI − Λ: the diagonal of S + δI.
+    pub(super) fn shifted_diagonal(&self, delta: f64) -> Vec<f64> {
+        let d = self.problem.block;
+        let mut diagonal = Vec::from_iter(self.multipliers.iter().map(|entry| -entry));
+        add_to_diagonal(&mut diagonal, d, std::iter::repeat(delta));
+        diagonal
+    }
+}
+
+/// Adds one term to each diagonal entry of `d` × `d` blocks that lie one after another.
+pub(super) fn add_to_diagonal(blocks: &mut [f64], d: usize, terms: impl Iterator<Item = f64>) {
+    let entries = blocks.chunks_exact_mut(d * d).flat_map(|block| block.iter_mut().step_by(d + 1));
+    entries.zip(terms).for_each(|(entry, term)| *entry += term);
+}
+
+fn blocks(problem: &Problem, width: usize) -> Loop {
+    let d = problem.block;
+    Loop::new(problem.size() / d, d * width, 6 * d)
+}
+
+impl SymmetricOperator for Slack<'_> {
+    type Scalar = f64;
+
+    fn size(&self) -> usize {
+        self.problem.size()
+    }
+
+    fn apply(&self, x: ArrayView2<'_, f64>, mut out: ArrayViewMut2<'_, f64>) {
+        let (d, width) = (self.problem.block, x.ncols());
+        self.problem.coupling.apply(x, out.view_mut());
+        let (x, out) = x.to_slice().zip(out.into_slice()).expect("row-major storage");
+        blocks(self.problem, width).run(Items(out, d * width), |range, Items(out, _)| {
+            let small = &self.multipliers[range.start * d * d..range.end * d * d];
+            let x = &x[range.start * d * width..];
+            if d * width == 1 {
+                let terms = small.iter().zip(x);
+                out.iter_mut().zip(terms).for_each(|(out, (l, x))| *out -= l * x);
+            } else {
+                add_block_products(out, -1.0, small, x, d, width);
+            }
+        });
+    }
+
+    fn space(&self) -> &dyn Space {
+        self.problem.space()
+    }
+}
+
+/// The principal axes of a tall matrix X, and the Ritz pairs of S on its columns.
+pub(super) struct Spectrum {
+    /// The squared singular values of X, descending.
+    pub weights: Array1<f64>,
+    /// Its right singular vectors, as columns.
+    pub axes: Array2<f64>,
+    /// The Ritz values, ascending. The first is never below the smallest eigenvalue of S.
+    pub values: Array1<f64>,
+    /// X times this has the Ritz vectors as columns.
+    pub vectors: Array2<f64>,
+}
+
+impl Spectrum {
+    /// `None` if X is zero or not finite.
+    pub(super) fn new(x: &Array2<f64>, sx: &Array2<f64>, space: &dyn Space) -> Option<Self> {
+        let (mut weights, mut axes) = dense::symmetric_eigen(tall::gram(x, x, space).view());
+        weights.invert_axis(Axis(0));
+        axes.invert_axis(Axis(1));
+        let kept = weights.iter().filter(|&&w| w > INDEPENDENT * weights[0]).count();
+        let whiten = &axes.slice(s![.., ..kept]) / &weights.slice(s![..kept]).sqrt();
+        let projected = whiten.t().dot(&tall::gram(x, sx, space)).dot(&whiten);
+        let (values, vectors) = dense::symmetric_eigen(projected.view());
+        values.first()?.is_finite().then(|| Self {
+            vectors: whiten.dot(&vectors),
+            weights,
+            axes,
+            values,
+        })
+    }
+
+    /// The number of axes that carry more than `share` of the mean weight.
+    pub(super) fn axes_above(&self, share: f64) -> usize {
+        let least = share * self.weights.sum() / self.weights.len() as f64;
+        self.weights.iter().filter(|&&weight| weight > least).count()
+    }
+}

@@ -1,0 +1,139 @@
+//! What a solve returns.
+
+use std::fmt;
+use std::time::Duration;
+
+use ndarray::{Array2, Array3};
+
+use super::Method;
+use crate::StopReason;
+
+/// Why a solve ended. The factor is feasible and the bound is valid in every case.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Status {
+    /// The gap is certified to be at most [`Solution::allowed_gap`].
+    Optimal,
+    /// The iterations ran out.
+    IterationLimit,
+    /// The time ran out.
+    TimeLimit,
+    /// A better point needs more columns than are allowed or fit in memory.
+    RankLimit,
+    /// The method can get no closer.
+    Stalled,
+    /// A [`Stop`](crate::Stop) was interrupted.
+    Interrupted,
+}
+
+impl From<StopReason> for Status {
+    fn from(reason: StopReason) -> Self {
+        match reason {
+            StopReason::Interrupted => Self::Interrupted,
+            StopReason::TimeLimit => Self::TimeLimit,
+        }
+    }
+}
+
+/// The name in the JSON report, such as `iteration_limit`.
+impl fmt::Display for Status {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Optimal => "optimal",
+            Self::IterationLimit => "iteration_limit",
+            Self::TimeLimit => "time_limit",
+            Self::RankLimit => "rank_limit",
+            Self::Stalled => "stalled",
+            Self::Interrupted => "interrupted",
+        })
+    }
+}
+
+/// A dual feasible point, and so a limit on how good any answer can be.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Certificate {
+    /// The bound on the optimum, in the problem's own sense: from below for a minimum, from above
+    /// for a maximum.
+    pub bound: f64,
+    /// The q × d × d blocks Λ with C − blockdiag(Λ) ⪰ 0, where C is the cost, negated if it is
+    /// maximised. The bound is the sum of their traces, negated likewise.
+    pub dual: Array3<f64>,
+    /// How that inequality was established.
+    pub evidence: Evidence,
+}
+
+/// Why a [`Certificate`] can be believed.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Evidence {
+    /// Diagonal dominance: a proof.
+    Dominance,
+    /// A Cholesky factorisation, with a margin for its rounding errors: a proof.
+    Cholesky,
+    /// Lanczos from a random start.
+    #[non_exhaustive]
+    Lanczos {
+        /// At most the chance, over the random starts of this solve, that the bound is false.
+        failure_probability: f64,
+    },
+}
+
+impl Evidence {
+    /// Whether nothing was left to chance.
+    pub fn is_proof(self) -> bool {
+        !matches!(self, Self::Lanczos { .. })
+    }
+}
+
+/// A feasible point of an SDP, and how far from optimal it can be.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Solution {
+    /// Why the solve ended.
+    pub status: Status,
+    /// ⟨C, X⟩ at X = factor · factorᵀ.
+    pub objective: f64,
+    /// The n × r factor.
+    pub factor: Array2<f64>,
+    /// The other side of the optimum. It is absent only if a matrix-free cost was stopped early.
+    pub certificate: Option<Certificate>,
+    /// The largest gap that counts as optimal: max(tolerance · |objective|, 1e-12 · Σ|Cᵢⱼ|).
+    pub allowed_gap: f64,
+    /// The iterations, over all ranks and methods.
+    pub iterations: u64,
+    /// The last solver used; never [`Method::Auto`].
+    pub method: Method,
+    /// The time spent improving the factor.
+    pub solve_time: Duration,
+    /// The time spent on certificates, failed ones included.
+    pub certify_time: Duration,
+    /// What was mended or is worth knowing.
+    pub warnings: Vec<String>,
+    /// Values under this are zero to rounding.
+    pub(crate) rounding_floor: f64,
+}
+
+impl Solution {
+    /// The columns of the factor.
+    pub fn rank(&self) -> usize {
+        self.factor.ncols()
+    }
+
+    /// The certified bound on the optimum.
+    pub fn bound(&self) -> Option<f64> {
+        self.certificate.as_ref().map(|found| found.bound)
+    }
+
+    /// |objective − bound|.
+    pub fn gap(&self) -> Option<f64> {
+        self.bound().map(|bound| (self.objective - bound).abs())
+    }
+
+    /// The gap over |objective|, unless the objective is zero to rounding.
+    pub fn relative_gap(&self) -> Option<f64> {
+        let size = self.objective.abs();
+        let gap = self.gap().filter(|_| size > self.rounding_floor)?;
+        Some(gap / size)
+    }
+}

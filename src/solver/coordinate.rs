@@ -1,0 +1,219 @@
+//! Over-relaxed block coordinate descent for quadratic costs.
+
+use argmin::core::{KV, Problem, Solver, State, TerminationReason};
+use ndarray::Array2;
+
+use super::{FormatVersion, ManifoldState, NOT_FINITE, counted, exit};
+use crate::linalg::kernels::sweep::{Relaxation, Sweeper};
+use crate::linalg::{Real, StoredOperator, Vector};
+use crate::manifold::{Blocks, Projection, check_feasible};
+use crate::objective::{ManifoldProblem, Objective, Quadratic};
+use crate::{Error, Result};
+
+/// The state of a [`CoordinateDescent`] run.
+pub type CoordinateState<F> = ManifoldState<Array2<F>, F, CoordinateMemory<F>>;
+
+/// Minimises ⟨C, σσᵀ⟩ over a product of blocks, one block at a time. An iteration is one sweep,
+/// and costs about one product with C.
+///
+/// It needs a [`Quadratic`] cost whose entries are stored, and a set with
+/// [`blocks`](Projection::blocks). An orthonormal block moves past its minimiser by a share β of
+/// the way, which rises while convergence is slower than β allows; any other takes a projected
+/// gradient step. The cost never rises. Blocks that share no entry of C are updated in parallel.
+///
+/// Observers receive `objective`, `step` (its length) and `relaxation` (β).
+#[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct CoordinateDescent {
+    version: FormatVersion,
+    tolerance: f64,
+    initial_age: f64,
+}
+
+/// What [`CoordinateDescent`] carries between sweeps.
+#[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(bound = ""))]
+pub struct CoordinateMemory<F> {
+    schedule: Schedule,
+    /// The cost, summed in double precision from the falls.
+    cost: f64,
+    /// Rebuilt after a checkpoint.
+    #[cfg_attr(feature = "serde", serde(skip))]
+    arranged: Option<(Sweeper<F>, Vec<F>)>,
+}
+
+/// Sets β = age / (age + [`AGE_SCALE`]).
+///
+/// Once β is past its best value, every error shrinks by exactly β a sweep; before, the slowest
+/// shrinks by less. So the age advances only while the steps shrink more slowly than that.
+#[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+struct Schedule {
+    age: f64,
+    /// A running mean of the logarithm of the ratio of successive steps.
+    rate: f64,
+    last_step: f64,
+}
+
+impl Schedule {
+    fn relaxation(&self) -> f64 {
+        (self.age / (self.age + crate::knob("AGE", 8.0))).clamp(0.5, crate::knob("BMAX", 0.9995))
+    }
+
+    fn record(&mut self, step: f64) {
+        let beta = self.relaxation();
+        if self.last_step > 0.0 && step > 0.0 {
+            self.rate += (1.0 - beta) * crate::knob("MEM", 1.0) * ((step / self.last_step).ln() - self.rate);
+        }
+        self.last_step = step;
+        if self.rate > crate::knob("HOLD", 0.75) * beta.ln() {
+            self.age += 1.0;
+        }
+    }
+}
+
+impl<F> CoordinateMemory<F> {
+    pub(crate) fn age(&self) -> f64 {
+        self.schedule.age
+    }
+
+    pub(crate) fn cost(&self) -> f64 {
+        self.cost
+    }
+}
+
+impl CoordinateDescent {
+    /// The solver with its default tolerance.
+    pub fn new() -> Self {
+        Self {
+            version: FormatVersion,
+            tolerance: 1e-10,
+            initial_age: 0.0,
+        }
+    }
+
+    /// Ends once a sweep moves the point by less than `tolerance` times its norm, or by no more
+    /// than rounding. The default is 1e-10.
+    #[must_use]
+    pub fn tolerance(mut self, tolerance: f64) -> Self {
+        self.tolerance = tolerance;
+        self
+    }
+
+    /// Starts with the over-relaxation that an earlier run had reached.
+    pub(crate) fn aged(mut self, age: f64) -> Self {
+        self.initial_age = age;
+        self
+    }
+}
+
+impl Default for CoordinateDescent {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+fn blocks_of<S: Projection>(set: &S) -> Result<Blocks<'_, S::Scalar>> {
+    let reason = "coordinate descent needs a product of blocks, such as a `BlockProduct`";
+    set.blocks().ok_or_else(|| Error::invalid("set", reason))
+}
+
+/// The sweeper, and for blocks that are not orthonormal a step that cannot raise the cost.
+fn arrange<F: Real>(cost: &impl StoredOperator<Scalar = F>, blocks: Blocks<'_, F>) -> (Sweeper<F>, Vec<F>) {
+    let (d, general) = (blocks.shape.rows, !blocks.is_orthonormal());
+    let terms = cost.low_rank_terms().iter().map(|(w, u)| (*w, u.to_vec()));
+    let sweeper = Sweeper::new(cost.sparse_part().rows(), terms.collect(), d, general);
+    let sums = general.then(|| cost.row_sums()).flatten().unwrap_or_default();
+    let step = |sums: &[f64]| match sums.iter().copied().fold(0.0, f64::max) {
+        0.0 => F::zero(),
+        largest => F::of(sweeper.scale() / largest),
+    };
+    let steps = sums.chunks(d).map(step).collect();
+    (sweeper, steps)
+}
+
+impl<F, S, C, R> Solver<ManifoldProblem<S, Quadratic<C>, R>, CoordinateState<F>> for CoordinateDescent
+where
+    F: Real,
+    S: Projection<Scalar = F, Point = Array2<F>>,
+    C: StoredOperator<Scalar = F>,
+{
+    fn name(&self) -> &str {
+        "Block coordinate descent"
+    }
+
+    fn init(
+        &mut self,
+        problem: &mut Problem<ManifoldProblem<S, Quadratic<C>, R>>,
+        mut state: CoordinateState<F>,
+    ) -> Result<(CoordinateState<F>, Option<KV>), argmin::core::Error> {
+        if self.tolerance.is_nan() || self.tolerance < 0.0 {
+            return Err(Error::invalid("tolerance", "it must not be negative").into());
+        }
+        let ManifoldProblem { set, objective, .. } = counted(problem, &[("cost_count", 1)])?;
+        blocks_of(set)?;
+        let start = state.point_mut()?;
+        check_feasible(set, start)?;
+        let cost = objective.cost(start)?;
+        let mut aligned = start.zeros_like();
+        aligned.copy_from(start);
+        *start = aligned;
+
+        state.restart(cost);
+        state.memory = Some(CoordinateMemory {
+            schedule: Schedule {
+                age: self.initial_age,
+                rate: 0.0,
+                last_step: 0.0,
+            },
+            cost: cost.widen(),
+            arranged: None,
+        });
+        let ending = (!cost.is_finite()).then(|| exit(NOT_FINITE));
+        Ok((state.ended_by(ending), None))
+    }
+
+    fn next_iter(
+        &mut self,
+        problem: &mut Problem<ManifoldProblem<S, Quadratic<C>, R>>,
+        mut state: CoordinateState<F>,
+    ) -> Result<(CoordinateState<F>, Option<KV>), argmin::core::Error> {
+        let problem = counted(problem, &[("sweep_count", 1)])?;
+        let (blocks, objective) = (blocks_of(&problem.set)?, &problem.objective);
+        let mut memory = state.memory.take().ok_or(Error::MissingStart)?;
+        let point = state.point_mut()?;
+        blocks.shape.check(point)?;
+        objective.check_domain(point)?;
+        let arranged = || arrange(objective.operator(), blocks);
+        let (sweeper, steps) = memory.arranged.get_or_insert_with(arranged);
+
+        let (beta, (rows, width)) = (memory.schedule.relaxation(), point.dim());
+        let (step, size) = if blocks.is_orthonormal() {
+            let rule = Relaxation::Over(F::of(beta));
+            let [fall, square] = sweeper.sweep(point.segment_mut(0), width, rule);
+            memory.cost -= fall;
+            (square.sqrt(), (rows as f64).sqrt())
+        } else {
+            let project = &|index, block: &mut [F]| blocks.project(index, block);
+            let rule = Relaxation::Projected { steps, project };
+            let [_, square] = sweeper.sweep(point.segment_mut(0), width, rule);
+            memory.cost = objective.cost(point)?.widen();
+            (square.sqrt(), point.local_dot(point).sqrt())
+        };
+        memory.schedule.record(step);
+
+        // Over-relaxation keeps each rounding error alive for about 1/(1 − β) sweeps.
+        let rounding = crate::knob("NOISE", 2.0) * F::epsilon().widen() / (1.0 - beta).sqrt();
+        let ending = if !memory.cost.is_finite() {
+            Some(exit(NOT_FINITE))
+        } else if step <= self.tolerance.max(rounding) * size {
+            Some(TerminationReason::SolverConverged)
+        } else {
+            problem.stopped()
+        };
+        let report = argmin::kv!("objective" => memory.cost; "step" => step; "relaxation" => beta;);
+        state.descend(F::of(memory.cost));
+        state.memory = Some(memory);
+        Ok((state.ended_by(ending), Some(report)))
+    }
+}
