@@ -192,8 +192,16 @@ impl<V: Vector> Lanczos<V> {
 
 /// The largest magnitude of a Ritz value, once ten more steps no longer move it.
 pub(crate) fn spectral_norm<C: SymmetricOperator + ?Sized>(operator: &C) -> f64 {
+    norm_within(operator, 1000)
+}
+
+/// A lower bound on the norm that is usually within a few percent of it.
+pub(crate) fn rough_norm<C: SymmetricOperator + ?Sized>(operator: &C) -> f64 {
+    norm_within(operator, 10)
+}
+
+fn norm_within<C: SymmetricOperator + ?Sized>(operator: &C, max_steps: usize) -> f64 {
     const STRIDE: usize = 10;
-    const MAX_STEPS: usize = 1000;
     let mut map = Columns(operator);
     let start = map.random(&mut random::generator(0, operator.space()));
     let mut lanczos = Lanczos::new(&map, &start);
@@ -202,7 +210,7 @@ pub(crate) fn spectral_norm<C: SymmetricOperator + ?Sized>(operator: &C) -> f64 
         let room = (0..STRIDE).all(|_| matches!(lanczos.step(&mut map), Ok(true)));
         let ritz = &lanczos.projection;
         let before = std::mem::replace(&mut norm, ritz.largest().max(-ritz.smallest()));
-        if !room || norm - before <= 1e-10 * norm || ritz.len() >= MAX_STEPS {
+        if !room || norm - before <= 1e-10 * norm || ritz.len() >= max_steps {
             return norm;
         }
     }

@@ -42,6 +42,19 @@ impl<F: Real> SparsePlusLowRank<F> {
         self.terms.iter_mut().for_each(|term| term.0 = -term.0);
     }
 
+    /// The matrix over `divisor`, in another precision.
+    pub(crate) fn divided<G: Real>(&self, divisor: f64) -> SparsePlusLowRank<G> {
+        let term = |(weight, vector): &(F, Array1<F>)| {
+            let largest = vector.fold(f64::MIN_POSITIVE, |a, b| a.max(b.abs().widen()));
+            let weight = G::of(weight.widen() * largest * largest / divisor);
+            (weight, vector.mapv(|entry| G::of(entry.widen() / largest)))
+        };
+        SparsePlusLowRank {
+            sparse: self.sparse.divided(divisor),
+            terms: self.terms.iter().map(term).collect(),
+        }
+    }
+
     /// A lower bound on Σ|Cᵢⱼ| that is exact with at most one term, and never forms the matrix.
     pub(crate) fn least_mass(&self) -> f64 {
         let values = self.sparse.rows().values().iter();
@@ -55,7 +68,10 @@ impl<F: Real> SparsePlusLowRank<F> {
             covered += low.abs().widen();
         }
         let length = |u: &Array1<F>| u.iter().map(|entry| entry.abs().widen()).sum::<f64>();
-        let masses = self.terms.iter().map(|(w, u)| w.abs().widen() * length(u).powi(2));
+        let masses = self
+            .terms
+            .iter()
+            .map(|(w, u)| w.abs().widen() * length(u).powi(2));
         let (total, largest) = masses.fold((0.0, 0.0), |(t, l), m| (t + m, m.max(l)));
         stored + (2.0 * largest - total - covered).max(0.0)
     }

@@ -24,4 +24,4 @@ pub(crate) use real::compensated_sum;
 pub use space::{Local, Space};
 pub use sparse::SparseMatrix;
 pub use vector::Vector;
-pub(crate) use vector::aligned_zeros;
+pub(crate) use vector::{aligned_zeros, converted};

@@ -97,7 +97,9 @@ impl<F: Real> SparseMatrix<F> {
 
     /// The matrix over `divisor`, in another precision.
     pub(crate) fn divided<G: Real>(&self, divisor: f64) -> SparseMatrix<G> {
-        let rows = self.rows.with_values(|value| G::of(value.widen() / divisor));
+        let rows = self
+            .rows
+            .with_values(|value| G::of(value.widen() / divisor));
         SparseMatrix { rows }
     }
 

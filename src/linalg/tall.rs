@@ -28,7 +28,14 @@ pub(crate) fn gram(a: &Array2<f64>, b: &Array2<f64>, space: &dyn Space) -> Array
         for (panel, out) in panels.zip(out.0.chunks_exact_mut(r * r)) {
             let range = panel * PANEL * r..rows.min((panel + 1) * PANEL) * r;
             let (a, b) = (view(&a[range.clone()], r), view(&b[range], r));
-            matmul(view_mut(out, r), Accum::Replace, a.transpose(), b, 1.0, Par::Seq);
+            matmul(
+                view_mut(out, r),
+                Accum::Replace,
+                a.transpose(),
+                b,
+                1.0,
+                Par::Seq,
+            );
         }
     });
     let mut sum = parts.sum_axis(Axis(0));

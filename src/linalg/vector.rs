@@ -129,6 +129,16 @@ pub(crate) fn aligned_zeros<F: Real, D: Dimension>(shape: D) -> Array<F, D> {
         .expect("the length is that of the shape")
 }
 
+/// An aligned copy in another precision.
+pub(crate) fn converted<F: Real, G: Real, D: Dimension>(array: &Array<F, D>) -> Array<G, D> {
+    let (mut copy, entries) = (aligned_zeros(array.raw_dim()), array.segment(0));
+    stream(entries.len()).run(Items(copy.segment_mut(0), 1), |range, out| {
+        let pairs = out.0.iter_mut().zip(&entries[range]);
+        pairs.for_each(|(to, from)| *to = G::of(from.widen()));
+    });
+    copy
+}
+
 impl<F: Real, D: Dimension> Vector for Array<F, D> {
     type Scalar = F;
 

@@ -47,7 +47,11 @@ impl<'a> Control<'a> {
 
     /// Calls `hook` about once a `period` with the answer that an interrupt would give, but with
     /// only the cheapest bound.
-    pub fn on_snapshot(mut self, period: Duration, hook: impl FnMut(&Solution) + Send + 'a) -> Self {
+    pub fn on_snapshot(
+        mut self,
+        period: Duration,
+        hook: impl FnMut(&Solution) + Send + 'a,
+    ) -> Self {
         self.on_snapshot = Some((period, Box::new(hook)));
         self
     }

@@ -5,9 +5,7 @@ use std::sync::Arc;
 
 use ndarray::{ArrayView2, ArrayViewMut2};
 
-use crate::linalg::{
-    DenseMatrix, Real, Space, SparseMatrix, SparsePlusLowRank, SymmetricOperator,
-};
+use crate::linalg::{DenseMatrix, Real, Space, SparseMatrix, SparsePlusLowRank, SymmetricOperator};
 
 /// A symmetric cost matrix C. Make one with `into()` from any of the crate's matrices, in `f32` or
 /// `f64`, or with [`matrix_free`](Self::matrix_free).

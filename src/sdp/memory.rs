@@ -41,5 +41,9 @@ fn system_limit() -> f64 {
         number_after("/sys/fs/cgroup/memory.max", ""),
         number_after("/sys/fs/cgroup/memory/memory.limit_in_bytes", ""),
     ];
-    0.8 * limits.into_iter().flatten().reduce(f64::min).unwrap_or(UNKNOWN_SYSTEM)
+    0.8 * limits
+        .into_iter()
+        .flatten()
+        .reduce(f64::min)
+        .unwrap_or(UNKNOWN_SYSTEM)
 }

@@ -12,6 +12,7 @@ mod policy;
 mod preconditioner;
 mod problem;
 mod rank;
+mod record;
 mod schedule;
 mod settings;
 mod slack;

@@ -4,7 +4,7 @@ use ndarray::{Array2, ArrayView2};
 
 use super::cost::Form;
 use super::{Control, Cost, Settings, Solution, staircase};
-use crate::linalg::{Space, SymmetricOperator, Vector, aligned_zeros, compensated_sum};
+use crate::linalg::{Space, SymmetricOperator, Vector, aligned_zeros, compensated_sum, lanczos};
 use crate::manifold::StiefelProduct;
 use crate::{Error, Result};
 
@@ -44,6 +44,8 @@ pub struct Problem {
     pub(super) total_rows: f64,
     /// Σ|Cᵢⱼ|, or a lower estimate where the entries are not stored.
     pub(super) mass: f64,
+    /// The scale of the coupling's spectrum: its mean row sum, or about its norm.
+    pub(super) stiffness: f64,
 }
 
 impl Problem {
@@ -85,10 +87,10 @@ impl Problem {
     pub(crate) fn from_parts(coupling: Cost, diagonal: Vec<f64>, block: usize) -> Result<Self> {
         let space = coupling.space();
         let total_rows = space.total(coupling.size() as f64);
-        let coupled = match coupling.explicit() {
-            Some(matrix) => matrix.least_mass(),
+        let (coupled, stiffness) = match coupling.explicit().map(|matrix| matrix.least_mass()) {
+            Some(coupled) => (coupled, coupled / total_rows.max(1.0)),
             // Row sums may be loose, and the floor must never be too high.
-            None => coupling.spectral_norm(),
+            None => [lanczos::rough_norm(&coupling); 2].into(),
         };
         let mass = coupled + space.total(diagonal.iter().map(|entry| entry.abs()).sum());
         if mass != 0.0 && !(MAX_SCALE.recip()..=MAX_SCALE).contains(&mass) {
@@ -107,6 +109,7 @@ impl Problem {
             sign: 1.0,
             total_rows,
             mass,
+            stiffness,
         })
     }
 
@@ -148,7 +151,10 @@ impl Problem {
     /// # Errors
     /// Also if the start has the wrong shape or is not finite.
     pub fn solve_with(&self, settings: &Settings, control: Control<'_>) -> Result<Solution> {
-        let work = self.coupling.explicit().map_or(usize::MAX, |c| c.sparse.stored());
+        let work = self
+            .coupling
+            .explicit()
+            .map_or(usize::MAX, |c| c.sparse.stored());
         let solve = || staircase::solve(self, settings, control);
         crate::linalg::parallel::in_pool(settings.threads, work, solve)?
     }

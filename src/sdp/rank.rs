@@ -79,7 +79,8 @@ fn top_of_spectrum(slack: &Slack<'_>, rng: &mut Generator) -> Result<f64> {
 /// `factor` on its first `kept` principal axes, in the first of `rank` columns.
 fn on_axes(factor: &Array2<f64>, spectrum: &Spectrum, kept: usize, rank: usize) -> Array2<f64> {
     let mut axes = Array2::zeros((factor.ncols(), rank));
-    axes.slice_mut(s![.., ..kept]).assign(&spectrum.axes.slice(s![.., ..kept]));
+    axes.slice_mut(s![.., ..kept])
+        .assign(&spectrum.axes.slice(s![.., ..kept]));
     tall::times(factor, &axes)
 }
 
@@ -110,13 +111,18 @@ pub(super) fn widen(
     let (problem, lowest) = (slack.problem, directions.values[0]);
     let mut added = Array2::zeros((problem.size(), rank - kept));
     random::fill_normal(&mut added, rng);
-    added *= SEED * (-lowest * problem.total_rows / problem.mass).sqrt().min(1.0) / problem.total_rows.sqrt();
+    added *= SEED * (-lowest / problem.stiffness).sqrt().min(1.0) / problem.total_rows.sqrt();
     let negative = directions.values.iter().take_while(|&&value| value < 0.0);
     for (k, value) in negative.take(rank - kept).enumerate() {
-        added.column_mut(k).scaled_add((value / lowest).sqrt(), &directions.vectors.column(k));
+        added
+            .column_mut(k)
+            .scaled_add((value / lowest).sqrt(), &directions.vectors.column(k));
     }
 
-    let (base, manifold) = (on_axes(factor, spectrum, kept, rank), problem.manifold(rank)?);
+    let (base, manifold) = (
+        on_axes(factor, spectrum, kept, rank),
+        problem.manifold(rank)?,
+    );
     let (mut trial, mut step) = (base.zeros_like(), 0.5 * problem.total_rows.sqrt());
     for _ in 0..MAX_HALVINGS {
         trial.copy_from(&base);

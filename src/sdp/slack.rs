@@ -27,19 +27,33 @@ impl<'a> Slack<'a> {
         let mut residual = factor.zeros_like();
         problem.coupling.apply(factor.view(), residual.view_mut());
         let (mut multipliers, x) = (vec![0.0; problem.size() * d], factor.segment(0));
-        let written = (Items(residual.segment_mut(0), d * width), Items(&mut multipliers, d * d));
+        let written = (
+            Items(residual.segment_mut(0), d * width),
+            Items(&mut multipliers, d * d),
+        );
         blocks(problem, width).run(written, |range, (product, small)| {
             let x = &x[range.start * d * width..range.end * d * width];
             symmetric_products(product.0, x, d, width, small.0);
             add_block_products(product.0, -1.0, small.0, x, d, width);
         });
-        let cost = problem.space().total(super::problem::trace(&multipliers, d));
+        let cost = problem
+            .space()
+            .total(super::problem::trace(&multipliers, d));
         let slack = Self {
             problem,
             multipliers,
             cost,
         };
         (slack, residual)
+    }
+
+    /// The cost with its diagonal blocks, which is the slack of their negatives.
+    pub(super) fn whole_cost(problem: &'a Problem) -> Self {
+        Self {
+            problem,
+            multipliers: problem.diagonal.iter().map(|entry| -entry).collect(),
+            cost: -problem.constant,
+        }
     }
 
     /// The blocks of δI − Λ: the diagonal of S + δI.
@@ -53,7 +67,9 @@ impl<'a> Slack<'a> {
 
 /// Adds one term to each diagonal entry of `d` × `d` blocks that lie one after another.
 pub(super) fn add_to_diagonal(blocks: &mut [f64], d: usize, terms: impl Iterator<Item = f64>) {
-    let entries = blocks.chunks_exact_mut(d * d).flat_map(|block| block.iter_mut().step_by(d + 1));
+    let entries = blocks
+        .chunks_exact_mut(d * d)
+        .flat_map(|block| block.iter_mut().step_by(d + 1));
     entries.zip(terms).for_each(|(entry, term)| *entry += term);
 }
 
@@ -72,13 +88,18 @@ impl SymmetricOperator for Slack<'_> {
     fn apply(&self, x: ArrayView2<'_, f64>, mut out: ArrayViewMut2<'_, f64>) {
         let (d, width) = (self.problem.block, x.ncols());
         self.problem.coupling.apply(x, out.view_mut());
-        let (x, out) = x.to_slice().zip(out.into_slice()).expect("row-major storage");
+        let (x, out) = x
+            .to_slice()
+            .zip(out.into_slice())
+            .expect("row-major storage");
         blocks(self.problem, width).run(Items(out, d * width), |range, Items(out, _)| {
             let small = &self.multipliers[range.start * d * d..range.end * d * d];
             let x = &x[range.start * d * width..];
             if d * width == 1 {
                 let terms = small.iter().zip(x);
-                out.iter_mut().zip(terms).for_each(|(out, (l, x))| *out -= l * x);
+                out.iter_mut()
+                    .zip(terms)
+                    .for_each(|(out, (l, x))| *out -= l * x);
             } else {
                 add_block_products(out, -1.0, small, x, d, width);
             }
@@ -108,7 +129,10 @@ impl Spectrum {
         let (mut weights, mut axes) = dense::symmetric_eigen(tall::gram(x, x, space).view());
         weights.invert_axis(Axis(0));
         axes.invert_axis(Axis(1));
-        let kept = weights.iter().filter(|&&w| w > INDEPENDENT * weights[0]).count();
+        let kept = weights
+            .iter()
+            .filter(|&&w| w > INDEPENDENT * weights[0])
+            .count();
         let whiten = &axes.slice(s![.., ..kept]) / &weights.slice(s![..kept]).sqrt();
         let projected = whiten.t().dot(&tall::gram(x, sx, space)).dot(&whiten);
         let (values, vectors) = dense::symmetric_eigen(projected.view());
@@ -123,6 +147,9 @@ impl Spectrum {
     /// The number of axes that carry more than `share` of the mean weight.
     pub(super) fn axes_above(&self, share: f64) -> usize {
         let least = share * self.weights.sum() / self.weights.len() as f64;
-        self.weights.iter().filter(|&&weight| weight > least).count()
+        self.weights
+            .iter()
+            .filter(|&&weight| weight > least)
+            .count()
     }
 }

@@ -1,6 +1,6 @@
 //! Over-relaxed block coordinate descent for quadratic costs.
 
-use argmin::core::{KV, Problem, Solver, State, TerminationReason};
+use argmin::core::{KV, Problem, Solver, TerminationReason};
 use ndarray::Array2;
 
 use super::{FormatVersion, ManifoldState, NOT_FINITE, counted, exit};
@@ -32,7 +32,11 @@ pub struct CoordinateDescent {
 
 /// What [`CoordinateDescent`] carries between sweeps.
 #[derive(Clone, Debug)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(bound = ""))]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(bound = "")
+)]
 pub struct CoordinateMemory<F> {
     schedule: Schedule,
     /// The cost, summed in double precision from the falls.
@@ -63,7 +67,8 @@ impl Schedule {
     fn record(&mut self, step: f64) {
         let beta = self.relaxation();
         if self.last_step > 0.0 && step > 0.0 {
-            self.rate += (1.0 - beta) * crate::knob("MEM", 1.0) * ((step / self.last_step).ln() - self.rate);
+            self.rate +=
+                (1.0 - beta) * crate::knob("MEM", 1.0) * ((step / self.last_step).ln() - self.rate);
         }
         self.last_step = step;
         if self.rate > crate::knob("HOLD", 0.75) * beta.ln() {
@@ -119,11 +124,17 @@ fn blocks_of<S: Projection>(set: &S) -> Result<Blocks<'_, S::Scalar>> {
 }
 
 /// The sweeper, and for blocks that are not orthonormal a step that cannot raise the cost.
-fn arrange<F: Real>(cost: &impl StoredOperator<Scalar = F>, blocks: Blocks<'_, F>) -> (Sweeper<F>, Vec<F>) {
+fn arrange<F: Real>(
+    cost: &impl StoredOperator<Scalar = F>,
+    blocks: Blocks<'_, F>,
+) -> (Sweeper<F>, Vec<F>) {
     let (d, general) = (blocks.shape.rows, !blocks.is_orthonormal());
     let terms = cost.low_rank_terms().iter().map(|(w, u)| (*w, u.to_vec()));
     let sweeper = Sweeper::new(cost.sparse_part().rows(), terms.collect(), d, general);
-    let sums = general.then(|| cost.row_sums()).flatten().unwrap_or_default();
+    let sums = general
+        .then(|| cost.row_sums())
+        .flatten()
+        .unwrap_or_default();
     let step = |sums: &[f64]| match sums.iter().copied().fold(0.0, f64::max) {
         0.0 => F::zero(),
         largest => F::of(sweeper.scale() / largest),
@@ -132,7 +143,8 @@ fn arrange<F: Real>(cost: &impl StoredOperator<Scalar = F>, blocks: Blocks<'_, F
     (sweeper, steps)
 }
 
-impl<F, S, C, R> Solver<ManifoldProblem<S, Quadratic<C>, R>, CoordinateState<F>> for CoordinateDescent
+impl<F, S, C, R> Solver<ManifoldProblem<S, Quadratic<C>, R>, CoordinateState<F>>
+    for CoordinateDescent
 where
     F: Real,
     S: Projection<Scalar = F, Point = Array2<F>>,

@@ -8,19 +8,19 @@
 //! changes nothing. With a tolerance that cannot be met, zero included, a run ends by itself.
 
 pub mod admm;
+mod coordinate;
 mod curvature;
 mod curve;
 pub mod descent;
 mod gauge;
 mod scratch;
-mod coordinate;
 mod state;
 pub mod trust_region;
 mod version;
 
 pub use admm::Admm;
-pub use descent::{ConjugateGradient, GradientDescent, Lbfgs};
 pub use coordinate::{CoordinateDescent, CoordinateMemory, CoordinateState};
+pub use descent::{ConjugateGradient, GradientDescent, Lbfgs};
 pub use state::ManifoldState;
 pub use trust_region::{Preconditioner, TrustRegion};
 pub(crate) use version::FormatVersion;

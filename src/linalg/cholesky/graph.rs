@@ -34,7 +34,8 @@ impl BlockGraph {
                 neighbours.extend(columns);
             } else {
                 let others = columns.map(|column| column / d as u32);
-                let new = |&other: &u32| std::mem::replace(&mut last[other as usize], block) != block;
+                let new =
+                    |&other: &u32| std::mem::replace(&mut last[other as usize], block) != block;
                 neighbours.extend(others.filter(new));
             }
             starts.push(neighbours.len() as u32);
@@ -63,9 +64,11 @@ impl BlockGraph {
             while !level.is_empty() {
                 widest = widest.max(level.len());
                 for at in level.clone() {
-                    let edges = self.starts[order[at]] as usize..self.starts[order[at] + 1] as usize;
+                    let edges =
+                        self.starts[order[at]] as usize..self.starts[order[at] + 1] as usize;
                     let others = self.neighbours[edges].iter().map(|&other| other as usize);
-                    order.extend(others.filter(|&other| !std::mem::replace(&mut seen[other], true)));
+                    order
+                        .extend(others.filter(|&other| !std::mem::replace(&mut seen[other], true)));
                 }
                 level = level.end..order.len();
             }

@@ -80,7 +80,8 @@ impl SparseAnalysis {
             supernodal_flop_ratio_threshold: SupernodalThreshold(crate::knob("SUPER", 1.0)),
             ..Default::default()
         };
-        let symbolic = factorize_symbolic_cholesky(pattern.as_ref(), Side::Upper, order, parameters);
+        let symbolic =
+            factorize_symbolic_cholesky(pattern.as_ref(), Side::Upper, order, parameters);
         Some(Self {
             symbolic: symbolic.ok()?,
             pattern,
@@ -98,9 +99,15 @@ impl SparseAnalysis {
         }
         let matrix = SparseColMatRef::new(self.pattern.as_ref(), &values);
         let mut lower = vec![0.0; self.symbolic.len_val()];
-        let needed = self.symbolic.factorize_numeric_llt_scratch::<f64>(par, Default::default());
+        let needed = self
+            .symbolic
+            .factorize_numeric_llt_scratch::<f64>(par, Default::default());
         let mut scratch = MemBuffer::new(needed);
-        let (stack, exact, tuning) = (MemStack::new(&mut scratch), Default::default(), Default::default());
+        let (stack, exact, tuning) = (
+            MemStack::new(&mut scratch),
+            Default::default(),
+            Default::default(),
+        );
         self.symbolic
             .factorize_numeric_llt(&mut lower, matrix, Side::Upper, exact, par, stack, tuning)
             .ok()?;
@@ -126,7 +133,10 @@ impl SparseFactor {
                     let range = ends[0] as usize..ends[1] as usize;
                     let column = &self.lower[range.clone()];
                     let rows = pattern.row_idx()[range].iter().map(|&row| row as usize);
-                    bound.add_panel(MatRef::from_column_major_slice(column, column.len(), 1), rows);
+                    bound.add_panel(
+                        MatRef::from_column_major_slice(column, column.len(), 1),
+                        rows,
+                    );
                 }
             }
             SymbolicCholeskyRaw::Supernodal(pattern) => {

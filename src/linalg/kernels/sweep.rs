@@ -66,7 +66,9 @@ impl<F: Real> Sweeper<F> {
         let n = matrix.len();
         let largest = |values: &[F]| values.iter().fold(F::zero(), |a, b| a.max(b.abs()));
         let outer = terms.iter().map(|(w, u)| w.abs() * largest(u) * largest(u));
-        let scale = outer.fold(largest(matrix.values()), F::max).max(F::min_positive_value());
+        let scale = outer
+            .fold(largest(matrix.values()), F::max)
+            .max(F::min_positive_value());
         let Colouring { order, classes } = Colouring::new(matrix, d);
         let mut pulls = SparseRows::with_capacity(n, matrix.values().len());
         for first in order.iter().map(|&block| block as usize * d) {
@@ -134,7 +136,9 @@ impl<F: Real> Sweeper<F> {
             // SAFETY: `x` has a row of `N` registers for each column. This row is ours alone, and
             // those that it reads belong to other classes.
             unsafe {
-                let row = x.add(self.order[at] as usize * width).cast::<[F::Pack<S>; N]>();
+                let row = x
+                    .add(self.order[at] as usize * width)
+                    .cast::<[F::Pack<S>; N]>();
                 self.pulls.prefetch(at, x, width);
                 let pull = self.pulls.gather::<S, N>(simd, at, x, width, width - step);
                 let old = row.read_unaligned();
@@ -158,7 +162,10 @@ impl<F: Real> Sweeper<F> {
                 row.write_unaligned(new);
             }
         }
-        [F::pack_sum(simd, gain).widen(), F::pack_sum(simd, moved).widen()]
+        [
+            F::pack_sum(simd, gain).widen(),
+            F::pack_sum(simd, moved).widen(),
+        ]
     }
 
     /// Blocks of any shape. `overlaps` holds uᵀx for each low-rank term, and is kept up to date.
@@ -179,7 +186,10 @@ impl<F: Real> Sweeper<F> {
             let block = self.order[at] as usize;
             // SAFETY: `entries` has a row for each column, and those that this block reads are its
             // own or belong to other classes. No reference to its own is alive yet.
-            unsafe { self.pulls.multiply_unchecked(simd, at * d..(at + 1) * d, entries, width, pull) };
+            unsafe {
+                self.pulls
+                    .multiply_unchecked(simd, at * d..(at + 1) * d, entries, width, pull)
+            };
             // SAFETY: this block is ours alone.
             let old = unsafe { std::slice::from_raw_parts_mut(entries.add(block * len), len) };
 

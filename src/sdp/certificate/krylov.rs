@@ -15,6 +15,9 @@ use crate::{Result, Stop};
 /// For each random start. A smaller one would ask for components below the rounding error.
 pub(super) const FAILURE_PROBABILITY: f64 = 1e-9;
 
+/// Enough to place a shift of 1e-9 of the spectrum's width.
+const MAX_STEPS: usize = 500_000;
+
 /// ln |p(−δ)| must reach this.
 fn needed_growth(rows: f64) -> f64 {
     (rows.sqrt() / FAILURE_PROBABILITY).ln()
@@ -52,10 +55,18 @@ fn run(
 }
 
 /// Whether S + δI ⪰ 0, unless the start was unlucky.
-pub(super) fn test(slack: &Slack<'_>, delta: f64, rng: &mut Generator, stop: &Stop) -> Result<bool> {
+pub(super) fn test(
+    slack: &Slack<'_>,
+    delta: f64,
+    rng: &mut Generator,
+    stop: &Stop,
+) -> Result<bool> {
     let needed = needed_growth(slack.problem.total_rows);
     let growth = |ritz: &Tridiagonal| ritz.log_growth(rounding(ritz) - delta);
-    let ritz = run(slack, rng, stop, |ritz| growth(ritz).is_none_or(|log| log >= needed))?;
+    let decided = |ritz: &Tridiagonal| growth(ritz).is_none_or(|log| log >= needed);
+    let ritz = run(slack, rng, stop, |ritz| {
+        decided(ritz) || ritz.len() >= MAX_STEPS
+    })?;
     Ok(growth(&ritz).is_some_and(|log| log >= needed))
 }
 
@@ -73,6 +84,8 @@ pub(super) fn bracket(
         let target = enough.max(-CLOSE * ritz.smallest()) - rounding(ritz);
         ritz.len() >= max_steps || ritz.log_growth(-target).is_some_and(|log| log >= needed)
     })?;
-    let upper = ritz.shift_with_growth(needed).map(|shift| rounding(&ritz) - shift);
+    let upper = ritz
+        .shift_with_growth(needed)
+        .map(|shift| rounding(&ritz) - shift);
     Ok((-ritz.smallest(), upper.filter(|upper| upper.is_finite())))
 }

@@ -34,7 +34,8 @@ pub(super) struct Prover<'a> {
 impl<'a> Prover<'a> {
     pub(super) fn new(problem: &'a Problem, settings: &Settings) -> Result<Self> {
         if settings.certifier == Certifier::Cholesky && problem.coupling.explicit().is_none() {
-            let reason = "a Cholesky factorisation needs all the entries of the cost in one process";
+            let reason =
+                "a Cholesky factorisation needs all the entries of the cost in one process";
             return Err(Error::invalid("certificate", reason));
         }
         let dominant = dominance::dominant_diagonal(problem);
@@ -58,7 +59,12 @@ impl<'a> Prover<'a> {
         self.plan.as_ref()?.as_ref()
     }
 
-    fn plan(&mut self, delta: f64, fits: &dyn Fn(f64) -> bool, stop: &Stop) -> Result<Option<Plan>> {
+    fn plan(
+        &mut self,
+        delta: f64,
+        fits: &dyn Fn(f64) -> bool,
+        stop: &Stop,
+    ) -> Result<Option<Plan>> {
         if let (None, Some(matrix)) = (&self.plan, self.problem.coupling.explicit()) {
             let insist = self.certifier == Certifier::Cholesky;
             let seconds = match insist {
@@ -70,7 +76,8 @@ impl<'a> Prover<'a> {
                 None if stop.reason().is_some() => {}
                 None if insist => {
                     return Err(Error::TooLarge(
-                        "the Cholesky factor does not fit in memory; allow a Lanczos certificate".into(),
+                        "the Cholesky factor does not fit in memory; allow a Lanczos certificate"
+                            .into(),
                     ));
                 }
                 _ => self.plan = Some(plan),
@@ -104,7 +111,9 @@ impl<'a> Prover<'a> {
             }
         };
         // Near the rounding floor the margins can take more than their share.
-        let excess = found.as_ref().map_or(0.0, |found| self.gap(found, slack.cost) - allowed);
+        let excess = found
+            .as_ref()
+            .map_or(0.0, |found| self.gap(found, slack.cost) - allowed);
         if let Some(plan) = self.chosen_plan().filter(|_| excess > 0.0) {
             let smaller = SHIFT_SHARE * (delta - excess / rows);
             found = self.by_cholesky(plan, slack, smaller, stop);
@@ -134,7 +143,10 @@ impl<'a> Prover<'a> {
             None if self.certifier == Certifier::Cholesky => None,
             None => upper.map(|delta| self.by_lanczos(slack, delta.max(0.0))),
             Some(plan) => {
-                let useless = self.dominance.as_ref().map_or(0.0, |c| self.gap(c, slack.cost));
+                let useless = self
+                    .dominance
+                    .as_ref()
+                    .map_or(0.0, |c| self.gap(c, slack.cost));
                 std::iter::successors(Some(least.max(1.05 * lower)), |delta| Some(GROWTH * delta))
                     .take_while(|delta| delta * self.problem.total_rows < useless)
                     .find_map(|delta| self.by_cholesky(&plan, slack, delta, stop))
@@ -144,7 +156,13 @@ impl<'a> Prover<'a> {
         Ok(candidates.min_by(|a, b| self.gap(a, slack.cost).total_cmp(&self.gap(b, slack.cost))))
     }
 
-    fn by_cholesky(&self, plan: &Plan, slack: &Slack<'_>, delta: f64, stop: &Stop) -> Option<Certificate> {
+    fn by_cholesky(
+        &self,
+        plan: &Plan,
+        slack: &Slack<'_>,
+        delta: f64,
+        stop: &Stop,
+    ) -> Option<Certificate> {
         let mut diagonal = slack.shifted_diagonal(delta);
         let margins = plan.margins(self.problem, &diagonal, stop)?;
         add_to_diagonal(&mut diagonal, self.problem.block, margins.into_iter());
@@ -153,7 +171,9 @@ impl<'a> Prover<'a> {
 
     fn by_lanczos(&self, slack: &Slack<'_>, delta: f64) -> Certificate {
         let failure_probability = f64::from(self.random_starts) * krylov::FAILURE_PROBABILITY;
-        let evidence = Evidence::Lanczos { failure_probability };
+        let evidence = Evidence::Lanczos {
+            failure_probability,
+        };
         certify(self.problem, slack.shifted_diagonal(delta), evidence)
     }
 }
@@ -163,9 +183,17 @@ impl<'a> Prover<'a> {
 fn certify(problem: &Problem, mut blocks: Vec<f64>, evidence: Evidence) -> Certificate {
     let d = problem.block;
     let rows = blocks.chunks_exact(d).zip(problem.diagonal.chunks_exact(d));
-    let magnitudes = Vec::from_iter(rows.map(|(a, b)| a.iter().chain(b).map(|x| x.abs()).sum::<f64>()));
-    blocks.iter_mut().zip(&problem.diagonal).for_each(|(entry, own)| *entry = own - *entry);
-    add_to_diagonal(&mut blocks, d, magnitudes.iter().map(|sum| -2.0 * f64::EPSILON * sum));
+    let magnitudes =
+        Vec::from_iter(rows.map(|(a, b)| a.iter().chain(b).map(|x| x.abs()).sum::<f64>()));
+    blocks
+        .iter_mut()
+        .zip(&problem.diagonal)
+        .for_each(|(entry, own)| *entry = own - *entry);
+    add_to_diagonal(
+        &mut blocks,
+        d,
+        magnitudes.iter().map(|sum| -2.0 * f64::EPSILON * sum),
+    );
 
     let mut sums = [trace(&blocks, d), magnitudes.iter().sum()];
     problem.space().sum(&mut sums);

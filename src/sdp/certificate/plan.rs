@@ -10,7 +10,9 @@ use faer::Par;
 
 use super::krylov;
 use crate::Stop;
-use crate::linalg::cholesky::{BlockGraph, Effort, Ordering, SparseAnalysis, SparseFactor, factor_dense};
+use crate::linalg::cholesky::{
+    BlockGraph, Effort, Ordering, SparseAnalysis, SparseFactor, factor_dense,
+};
 use crate::linalg::{SparsePlusLowRank, SymmetricOperator};
 use crate::sdp::Problem;
 
@@ -51,8 +53,12 @@ pub(in crate::sdp) fn product_seconds(matrix: &SparsePlusLowRank<f64>, columns: 
 }
 
 /// The seconds that a proof of S + δI ⪰ 0 may take before Lanczos is preferred.
-pub(super) fn worth_of_proof(problem: &Problem, matrix: &SparsePlusLowRank<f64>, delta: f64) -> f64 {
-    let width = 2.0 * problem.mass / problem.total_rows;
+pub(super) fn worth_of_proof(
+    problem: &Problem,
+    matrix: &SparsePlusLowRank<f64>,
+    delta: f64,
+) -> f64 {
+    let width = 2.0 * problem.stiffness;
     let steps = krylov::predicted_steps(problem.total_rows, width, delta);
     (WORTH_OF_PROOF.1 * steps * product_seconds(matrix, 1)).max(WORTH_OF_PROOF.0)
 }
@@ -78,8 +84,15 @@ impl Plan {
             seconds(effort, sparse) <= allowance.seconds && (allowance.fits)(bytes)
         };
         let effort = Effort::dense(matrix.size());
-        let full = (dense && allowed(effort, false)).then_some(Self { sparse: None, effort });
-        let Some(graph) = problem.coupling.sparse().and_then(|c| BlockGraph::new(c, d)) else {
+        let full = (dense && allowed(effort, false)).then_some(Self {
+            sparse: None,
+            effort,
+        });
+        let Some(graph) = problem
+            .coupling
+            .sparse()
+            .and_then(|c| BlockGraph::new(c, d))
+        else {
             return full;
         };
 
@@ -91,7 +104,9 @@ impl Plan {
         if hopeless || (graph.mean_degree() > FILLING_DEGREE && 2 * separator > graph.len()) {
             return full;
         }
-        let ordering = abandonable(ordering_seconds / 10.0, stop, move || Ordering::new(&graph, d))??;
+        let ordering = abandonable(ordering_seconds / 10.0, stop, move || {
+            Ordering::new(&graph, d)
+        })??;
         let (effort, time) = (ordering.effort, seconds(ordering.effort, true));
         if !allowed(effort, true) || full.as_ref().is_some_and(|full| full.seconds() < time) {
             return full;
@@ -107,15 +122,27 @@ impl Plan {
         seconds(self.effort, self.sparse.is_some())
     }
 
+    /// The predicted time of a solve with `columns` right-hand sides.
+    pub(in crate::sdp) fn solve_seconds(&self, columns: usize) -> f64 {
+        PER_PRODUCT_ENTRY * self.effort.entries * (2.0 + columns as f64 / 4.0)
+    }
+
     /// The sparse factor of the cost plus `diagonal`, with the same bits at any thread count.
     pub(in crate::sdp) fn factor(&self, diagonal: Vec<f64>, stop: &Stop) -> Option<SparseFactor> {
         let analysis = self.sparse.clone()?;
-        abandonable(self.seconds(), stop, move || analysis.factor(&diagonal, Par::Seq))?
+        abandonable(self.seconds(), stop, move || {
+            analysis.factor(&diagonal, Par::Seq)
+        })?
     }
 
     /// If the cost plus `diagonal` can be factored, margins whose addition to its diagonal make it
     /// provably semidefinite.
-    pub(super) fn margins(&self, problem: &Problem, diagonal: &[f64], stop: &Stop) -> Option<Vec<f64>> {
+    pub(super) fn margins(
+        &self,
+        problem: &Problem,
+        diagonal: &[f64],
+        stop: &Stop,
+    ) -> Option<Vec<f64>> {
         let (own, par, d) = (diagonal.to_vec(), self.effort.parallelism(), problem.block);
         if let Some(analysis) = self.sparse.clone() {
             let job = move || analysis.factor(&own, par)?.margins();
@@ -123,7 +150,9 @@ impl Plan {
         }
         let matrix = problem.coupling.explicit()?;
         let copy = matrix.clone();
-        let mut margins = abandonable(self.seconds(), stop, move || factor_dense(&copy, &own, d, par))??;
+        let mut margins = abandonable(self.seconds(), stop, move || {
+            factor_dense(&copy, &own, d, par)
+        })??;
         if !matrix.terms.is_empty() {
             // Forming an entry took two roundings for each term, and one for the diagonal.
             let rounding = (matrix.terms.len() + 2) as f64 * f64::EPSILON;
@@ -150,7 +179,9 @@ fn abandonable<T: Send + 'static>(
         return Some(job());
     }
     let (sender, receiver) = channel();
-    std::thread::Builder::new().spawn(move || sender.send(job()).is_ok()).ok()?;
+    std::thread::Builder::new()
+        .spawn(move || sender.send(job()).is_ok())
+        .ok()?;
     loop {
         match receiver.recv_timeout(Duration::from_millis(20)) {
             Err(RecvTimeoutError::Timeout) if stop.reason().is_none() => {}

@@ -1,0 +1,290 @@
+//! The choice of solver, precision and rank, from the structure of the cost and the progress made.
+
+use ndarray::Array2;
+
+use super::certificate::plan::{Allowance, Plan, product_seconds};
+use super::engine::{Engine, Workshop};
+use super::memory::Memory;
+use super::preconditioner::SlackInverse;
+use super::{Method, start};
+use crate::linalg::cholesky::{BlockGraph, SparseFactor};
+use crate::linalg::random::Generator;
+use crate::{Error, Result};
+
+/// A factorisation is cheap if it costs at most this many products of one register's width.
+/// Sweeps need several hundred on any graph that is not an expander.
+const CHEAP_FACTOR: f64 = 500.0;
+
+/// Decides how one solve iterates.
+pub(super) struct Policy<'a> {
+    workshop: Workshop<'a>,
+    memory: Memory,
+    /// The solver in use; never [`Method::Auto`].
+    pub method: Method,
+    /// Whether sweeps run in single precision.
+    single: bool,
+    /// The sparse factorisation for trust regions, once it has been looked for.
+    plan: Option<Option<Plan>>,
+    /// A factor that the next trust regions can begin with.
+    factor: Option<SparseFactor>,
+}
+
+impl<'a> Policy<'a> {
+    pub(super) fn new(workshop: Workshop<'a>) -> Self {
+        let Workshop {
+            problem, settings, ..
+        } = workshop;
+        let fixed = settings.penalty.or(settings.proximal_weight).is_some();
+        let method = match settings.method {
+            Method::Auto if fixed || problem.coupling.explicit().is_none() => Method::Admm,
+            Method::Auto => Method::Coordinate,
+            method => method,
+        };
+        Self {
+            workshop,
+            memory: Memory::new(settings),
+            method,
+            single: method == Method::Coordinate,
+            plan: None,
+            factor: None,
+        }
+    }
+
+    /// Whether the policy may change the solver.
+    fn is_free(&self) -> bool {
+        self.workshop.settings.method == Method::Auto && self.method != Method::Admm
+    }
+
+    pub(super) fn plan(&self) -> Option<&Plan> {
+        self.plan.as_ref()?.as_ref()
+    }
+
+    /// A start, and whether it may already be optimal.
+    pub(super) fn start(&mut self, rng: &mut Generator) -> Result<(Array2<f64>, bool)> {
+        let Workshop {
+            problem,
+            settings,
+            stop,
+        } = self.workshop;
+        let rank = self.first_rank()?;
+        let informed = match (self.is_free(), problem.block) {
+            (true, 1) => start::unfrustrated(problem),
+            (true, d) => self.cheap_plan().and_then(|plan| {
+                let roots = BlockGraph::new(problem.coupling.sparse()?, d)?
+                    .search()
+                    .roots;
+                let (start, factor) = start::spectral(problem, &plan, &roots, stop)?;
+                (self.method, self.factor) = (Method::TrustRegion, Some(factor));
+                Some(start)
+            }),
+            (false, _) => None,
+        };
+        if let Some(start) = informed {
+            return Ok((
+                start::padded(&start, settings.rank.unwrap_or(start.ncols())),
+                true,
+            ));
+        }
+        let low = if self.method == Method::AdmmPaper {
+            0.0
+        } else {
+            -1.0
+        };
+        Ok((
+            start::random(problem, rank, low, rng)?,
+            problem.stiffness == 0.0,
+        ))
+    }
+
+    /// Takes note of the user's start.
+    pub(super) fn accept(&mut self, rank: usize) -> Result<()> {
+        if self
+            .workshop
+            .settings
+            .max_rank
+            .is_some_and(|max| rank > max)
+        {
+            let reason = format!("its {rank} columns are more than the maximum rank");
+            return Err(Error::invalid("start", reason));
+        }
+        self.require(rank)
+    }
+
+    fn first_rank(&self) -> Result<usize> {
+        let Workshop {
+            problem, settings, ..
+        } = self.workshop;
+        let (rows, d) = (problem.total_rows, problem.block);
+        if let Some(rank) = [settings.rank, settings.max_rank]
+            .into_iter()
+            .flatten()
+            .find(|&r| r < d)
+        {
+            let reason = format!("{rank} columns cannot hold a block of {d} orthonormal rows");
+            return Err(Error::invalid("rank", reason));
+        }
+        let rank = match settings.rank {
+            Some(rank) => rank,
+            None if self.method == Method::AdmmPaper => {
+                let rank = ((2.0 * rows).sqrt().ceil() as usize).max(d);
+                rank.min(settings.max_rank.unwrap_or(rank))
+            }
+            None => {
+                // Optima of random sparse costs have about this rank, and convergence is much
+                // faster with a few columns to spare.
+                let usual = crate::knob("R0", 2.4) * rows.powf(0.25) * (d as f64).sqrt();
+                let wanted = (usual.min(crate::knob("R1", 24.0)) as usize).max(d + 1);
+                self.largest_rank(wanted.next_multiple_of(self.granule()), d)
+            }
+        };
+        self.require(rank).map(|()| rank)
+    }
+
+    /// Ranks come in multiples of this, so that rows fill registers.
+    fn granule(&self) -> usize {
+        match self.method {
+            Method::TrustRegion if self.plan().is_some() => 1,
+            _ if self.single && self.method == Method::Coordinate => 16,
+            _ => 8,
+        }
+    }
+
+    /// The largest rank from `least` to `wanted` that is allowed, of use and fits in memory.
+    fn largest_rank(&self, wanted: usize, least: usize) -> usize {
+        let Workshop {
+            problem, settings, ..
+        } = self.workshop;
+        let mut rank = wanted.min(settings.max_rank.unwrap_or(wanted));
+        rank = rank.min(problem.total_rows as usize);
+        while rank > least && !self.fits(rank, 0.0) {
+            rank -= 1;
+        }
+        rank.max(least)
+    }
+
+    /// The rank to go on with when `live` of `rank` columns are in use and `more` are wanted.
+    pub(super) fn wider_rank(&self, live: usize, more: usize, rank: usize) -> usize {
+        self.largest_rank((live + more).next_multiple_of(self.granule()), rank)
+    }
+
+    /// A smaller rank that still leaves `live` columns and some to spare, if that saves registers.
+    pub(super) fn narrower_rank(&self, live: usize, rank: usize) -> Option<usize> {
+        let wanted = (live + crate::knob("SPARE", 1.0) as usize).max(self.workshop.problem.block);
+        let wanted = wanted.next_multiple_of(self.granule());
+        (self.method != Method::AdmmPaper && wanted < rank).then_some(wanted)
+    }
+
+    fn bytes(&self, rank: usize) -> f64 {
+        let problem = self.workshop.problem;
+        // Arrays the size of the factor that are alive at once, those of a review included.
+        let arrays = match self.method {
+            Method::Coordinate => 4.0,
+            Method::Admm | Method::AdmmPaper => 9.0,
+            Method::Lbfgs => 24.0,
+            _ => 16.0,
+        };
+        // The cost, its copies for sweeps, and the vectors of a certificate.
+        let entries = problem.coupling.explicit().map_or(0, |c| c.sparse.stored());
+        let per_row = 8.0 * arrays * rank as f64 + 100.0 * problem.block as f64;
+        let small = 8.0 * 8.0 * (rank as f64).powi(2);
+        problem.size() as f64 * per_row + 32.0 * entries as f64 + small
+    }
+
+    /// Whether a factor of `rank` columns and `extra` bytes fit on every process.
+    pub(super) fn fits(&self, rank: usize, extra: f64) -> bool {
+        let fits = self.memory.fits(self.bytes(rank) + extra);
+        self.workshop.problem.space().largest(f64::from(!fits)) == 0.0
+    }
+
+    fn require(&self, rank: usize) -> Result<()> {
+        if self.fits(rank, 0.0) {
+            return Ok(());
+        }
+        Err(Error::TooLarge(format!(
+            "a factor of {} rows and {rank} columns needs about {:.0} MB with this method, and \
+             {:.0} MB may be used; lower the rank or raise the memory limit",
+            self.workshop.problem.total_rows,
+            self.bytes(rank) / 1e6,
+            self.memory.limit() / 1e6,
+        )))
+    }
+
+    /// The sparse factorisation for trust regions, if there is a cheap one.
+    fn cheap_plan(&mut self) -> Option<Plan> {
+        let Workshop { problem, stop, .. } = self.workshop;
+        if self.plan.is_none() {
+            let seconds = CHEAP_FACTOR * product_seconds(problem.coupling.explicit()?, 16);
+            let fits = &|bytes| self.fits(4 * problem.block, 2.0 * bytes);
+            self.plan = Some(Plan::new(problem, Allowance { seconds, fits }, false, stop));
+        }
+        self.plan().cloned()
+    }
+
+    pub(super) fn engine(&mut self, start: Array2<f64>, age: f64) -> Result<Box<dyn Engine + 'a>> {
+        let Workshop { problem, stop, .. } = self.workshop;
+        match self.method {
+            Method::Coordinate => self.workshop.sweeps(start, self.single, age),
+            Method::TrustRegion => {
+                let plan = self
+                    .cheap_plan()
+                    .filter(|_| start.ncols() <= self.low_rank());
+                let inverse = SlackInverse::new(problem, stop, plan, self.factor.take());
+                self.workshop.newton(start, inverse)
+            }
+            method => self.workshop.plain(method, start),
+        }
+    }
+
+    /// The preconditioner misjudges about r²/2 directions, so it pays at low ranks only.
+    fn low_rank(&self) -> usize {
+        crate::knob("LOW", 8.0) as usize + self.workshop.problem.block
+    }
+
+    /// Moves sweeps to double precision. Returns whether they were in single.
+    pub(super) fn promote(&mut self) -> bool {
+        std::mem::take(&mut self.single) && self.method == Method::Coordinate
+    }
+
+    /// Moves from sweeps to trust regions, if the `work` so far would have paid for a whole run of
+    /// them on the `live` columns. Returns whether it did.
+    pub(super) fn escalate(&mut self, work: f64, live: usize, rank: usize) -> bool {
+        // What runs of preconditioned trust regions take, with some to spare.
+        const FACTORS: f64 = 10.0;
+        const SOLVES: f64 = 200.0;
+        let matrix = self.workshop.problem.coupling.explicit();
+        let sweeping = self.is_free() && self.method == Method::Coordinate;
+        let Some(matrix) =
+            matrix.filter(|_| sweeping && work > CHEAP_FACTOR && live < self.low_rank())
+        else {
+            return false;
+        };
+        let spent = work * product_seconds(matrix, rank);
+        let newton = |plan: Plan| FACTORS * plan.seconds() + SOLVES * plan.solve_seconds(live);
+        let pays = self
+            .cheap_plan()
+            .is_some_and(|plan| newton(plan) < spent * crate::knob("ESC", 1.0));
+        if pays && self.fits(4 * (live + 1), 0.0) {
+            self.method = Method::TrustRegion;
+        }
+        self.method == Method::TrustRegion
+    }
+
+    /// Goes back to sweeps if the rank has grown too high for the preconditioner.
+    pub(super) fn reconsider(&mut self, rank: usize) {
+        if self.is_free() && rank > self.low_rank() {
+            self.method = Method::Coordinate;
+        }
+    }
+
+    /// About how many of the solver's products a review costs.
+    pub(super) fn review_work(&self, rank: usize) -> f64 {
+        let problem = self.workshop.problem;
+        let entries = problem.coupling.explicit().map_or(0, |c| c.sparse.stored());
+        let per_row = 5.0 + entries as f64 / problem.total_rows.max(1.0);
+        let wide = 2.0 + (10.0 + rank as f64) / per_row;
+        match self.method {
+            Method::Coordinate if self.single => 2.0 * wide,
+            _ => wide,
+        }
+    }
+}

@@ -1,0 +1,84 @@
+//! A Cholesky factor of the shifted slack, as a preconditioner for trust regions.
+
+use ndarray::Array2;
+
+use super::Problem;
+use super::certificate::plan::Plan;
+use super::slack::Slack;
+use crate::Stop;
+use crate::linalg::Vector;
+use crate::linalg::cholesky::SparseFactor;
+use crate::manifold::StiefelProduct;
+use crate::solver::Preconditioner;
+
+/// The factor by which the shift falls at each renewal, and rises after each failure.
+const SHIFT_STEP: f64 = 8.0;
+/// The first shift and the least one, as shares of the cost's stiffness. Under the least, rounding
+/// in the nearly singular directions would swamp the others.
+const SHIFTS: (f64, f64) = (1e-3, 1e-9);
+
+/// (S + δI)⁻¹, S being half the Hessian before its projection; or the identity without a plan.
+///
+/// The factor is renewed once the solves with it have cost as much as a new one would.
+pub(super) struct SlackInverse<'a> {
+    problem: &'a Problem,
+    stop: &'a Stop,
+    plan: Option<Plan>,
+    factor: Option<SparseFactor>,
+    shift: f64,
+    /// The predicted time of the solves since the last renewal.
+    spent: f64,
+}
+
+impl<'a> SlackInverse<'a> {
+    /// `factor` is one to begin with, from the same `plan`.
+    pub(super) fn new(
+        problem: &'a Problem,
+        stop: &'a Stop,
+        plan: Option<Plan>,
+        factor: Option<SparseFactor>,
+    ) -> Self {
+        Self {
+            problem,
+            stop,
+            plan,
+            factor,
+            shift: SHIFTS.0 * SHIFT_STEP * problem.stiffness,
+            spent: 0.0,
+        }
+    }
+}
+
+impl Preconditioner<StiefelProduct> for SlackInverse<'_> {
+    fn update(&mut self, _: &StiefelProduct, point: &Array2<f64>, _: &Array2<f64>) {
+        let Some(plan) = &self.plan else { return };
+        if self.factor.is_some() && self.spent < crate::knob("RENEW", 4.0) * plan.seconds() {
+            return;
+        }
+        (self.factor, self.spent) = (None, 0.0);
+        let (slack, _) = Slack::at(self.problem, point);
+        self.shift = (self.shift / SHIFT_STEP).max(SHIFTS.1 * self.problem.stiffness);
+        // No eigenvalue of the slack is below minus twice the sum of the cost's magnitudes.
+        while self.shift < 4.0 * SHIFT_STEP * self.problem.mass && self.stop.reason().is_none() {
+            self.factor = plan.factor(slack.shifted_diagonal(self.shift), self.stop);
+            if self.factor.is_some() {
+                return;
+            }
+            self.shift *= SHIFT_STEP;
+        }
+    }
+
+    fn apply(
+        &mut self,
+        _: &StiefelProduct,
+        _: &Array2<f64>,
+        v: &Array2<f64>,
+        out: &mut Array2<f64>,
+    ) {
+        out.copy_from(v);
+        if let (Some(plan), Some(factor)) = (&self.plan, &self.factor) {
+            factor.solve(out);
+            self.spent += plan.solve_seconds(out.ncols());
+        }
+    }
+}

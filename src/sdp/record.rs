@@ -1,0 +1,139 @@
+//! The account of a solve: its counts and times, its reports to the hooks, and its solution.
+
+use std::time::{Duration, Instant};
+
+use ndarray::Array2;
+
+use super::engine::Engine;
+use super::{Certificate, Control, Method, Phase, Problem, Progress, Settings, Solution, Status};
+use crate::Result;
+
+pub(super) struct Record<'a, 'c> {
+    problem: &'a Problem,
+    tolerance: f64,
+    control: Control<'c>,
+    began: Instant,
+    last_snapshot: Instant,
+    certify_time: Duration,
+    progress: Progress,
+    pub warnings: Vec<String>,
+}
+
+impl<'a, 'c> Record<'a, 'c> {
+    pub(super) fn new(problem: &'a Problem, settings: &Settings, control: Control<'c>) -> Self {
+        let now = Instant::now();
+        Self {
+            problem,
+            tolerance: settings.tolerance,
+            control,
+            began: now,
+            last_snapshot: now,
+            certify_time: Duration::ZERO,
+            progress: Progress {
+                phase: Phase::Iterating,
+                iteration: 0,
+                elapsed: Duration::ZERO,
+                objective: 0.0,
+                estimated_gap: None,
+                rank: 0,
+                method: settings.method,
+            },
+            warnings: Vec::new(),
+        }
+    }
+
+    pub(super) fn iterations(&self) -> u64 {
+        self.progress.iteration
+    }
+
+    pub(super) fn elapsed(&self) -> Duration {
+        self.began.elapsed()
+    }
+
+    /// Reports the start.
+    pub(super) fn begin(&mut self, method: Method, factor: &Array2<f64>) {
+        self.switch(method, factor.ncols());
+        // The product is collective, so all processes must agree to take it.
+        let watched = f64::from(self.control.on_progress.is_some());
+        if self.problem.space().largest(watched) > 0.0 {
+            self.report(Phase::Iterating, self.problem.coupled_cost(factor));
+        }
+    }
+
+    pub(super) fn switch(&mut self, method: Method, rank: usize) {
+        (self.progress.method, self.progress.rank) = (method, rank);
+    }
+
+    /// Notes an estimate of the gap at a point of cost `cost`.
+    pub(super) fn estimate(&mut self, gap: f64, cost: f64) {
+        let size = self.problem.reported(cost).abs();
+        self.progress.estimated_gap = (size > self.problem.rounding_floor()).then(|| gap / size);
+    }
+
+    pub(super) fn report(&mut self, phase: Phase, cost: f64) {
+        let elapsed = self.elapsed();
+        if let Some(hook) = &mut self.control.on_progress {
+            hook(&Progress {
+                phase,
+                elapsed,
+                objective: self.problem.reported(cost),
+                ..self.progress
+            });
+        }
+    }
+
+    /// Counts and reports an iteration of `engine`, and takes a snapshot if one is due.
+    pub(super) fn iteration(
+        &mut self,
+        engine: &dyn Engine,
+        bound: Option<&Certificate>,
+    ) -> Result<()> {
+        self.progress.iteration += 1;
+        self.report(Phase::Iterating, engine.cost());
+        let Some((period, _)) = self.control.on_snapshot else {
+            return Ok(());
+        };
+        let due = self.last_snapshot.elapsed() >= period;
+        if self.problem.space().largest(f64::from(due)) > 0.0 {
+            let factor = engine.best_point()?.into_owned();
+            let cost = self.problem.coupled_cost(&factor);
+            let snapshot = self.finish(Status::Interrupted, factor, cost, bound.cloned());
+            if let Some((_, hook)) = &mut self.control.on_snapshot {
+                hook(&snapshot);
+            }
+            self.last_snapshot = Instant::now();
+        }
+        Ok(())
+    }
+
+    /// Runs `job`, and counts its time as that of a certificate.
+    pub(super) fn certifying<T>(&mut self, job: impl FnOnce() -> T) -> T {
+        let began = Instant::now();
+        let result = job();
+        self.certify_time += began.elapsed();
+        result
+    }
+
+    /// The solution at `factor`, whose cost without the constant is `cost`.
+    pub(super) fn finish(
+        &self,
+        status: Status,
+        factor: Array2<f64>,
+        cost: f64,
+        certificate: Option<Certificate>,
+    ) -> Solution {
+        Solution {
+            status,
+            objective: self.problem.reported(cost),
+            factor,
+            certificate,
+            allowed_gap: self.problem.allowed_gap(cost, self.tolerance),
+            iterations: self.progress.iteration,
+            method: self.progress.method,
+            solve_time: self.elapsed().saturating_sub(self.certify_time),
+            certify_time: self.certify_time,
+            warnings: self.warnings.clone(),
+            rounding_floor: self.problem.rounding_floor(),
+        }
+    }
+}
