@@ -22,6 +22,8 @@ mod pajek;
 mod reader;
 mod sdpa;
 mod solution_file;
+#[cfg(test)]
+mod tests;
 mod text;
 mod write;
 

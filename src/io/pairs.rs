@@ -9,14 +9,14 @@ const TRUSTED: u64 = 1 << 20;
 
 /// Edges, or entries of a matrix, as a file lists them.
 #[derive(Debug, Default)]
-pub(super) struct Pairs {
+pub(crate) struct Pairs {
     pub(super) triplets: Vec<Triplet>,
     weighted: bool,
 }
 
 /// Decides the weights of repeated pairs, and counts what it did.
 #[derive(Debug, Default)]
-pub(crate) struct Repeats {
+struct Repeats {
     identical: u64,
     mirrored: u64,
     summed: u64,
@@ -25,7 +25,7 @@ pub(crate) struct Repeats {
 impl Repeats {
     /// The weight of a pair that is listed several times. Unweighted, they are one edge.
     /// Weighted, i–j and j–i of equal weight are one edge, and the rest are summed.
-    pub(crate) fn merge(&mut self, repeats: &mut [Triplet], weighted: bool) -> f64 {
+    fn merge(&mut self, repeats: &mut [Triplet], weighted: bool) -> f64 {
         if !weighted {
             self.identical += repeats.len() as u64 - 1;
             return 1.0;
@@ -43,7 +43,7 @@ impl Repeats {
         sum
     }
 
-    pub(crate) fn warn(&self, text: &mut Text<'_>) {
+    fn warn(&self, text: &mut Text<'_>) {
         text.warn_of(self.identical, "repeated pair", "counted once");
         let fate = "listed in both directions with equal weight counted once";
         text.warn_of(self.mirrored, "pair", fate);
@@ -60,7 +60,7 @@ impl Pairs {
 
     /// Adds a pair. One with no weight has weight 1.
     #[inline]
-    pub(super) fn push(&mut self, i: u32, j: u32, weight: Option<f64>) -> Result<()> {
+    pub(crate) fn push(&mut self, i: u32, j: u32, weight: Option<f64>) -> Result<()> {
         self.weighted |= weight.is_some();
         limits::push(&mut self.triplets, (i, j, weight.unwrap_or(1.0)))
     }
@@ -70,7 +70,7 @@ impl Pairs {
     }
 
     /// Replaces every index.
-    pub(super) fn renumber(&mut self, mut new: impl FnMut(u32) -> u32) {
+    pub(crate) fn renumber(&mut self, mut new: impl FnMut(u32) -> u32) {
         for (i, j, _) in &mut self.triplets {
             (*i, *j) = (new(*i), new(*j));
         }
@@ -85,7 +85,7 @@ impl Pairs {
         Ok(self.triplets)
     }
 
-    pub(super) fn into_graph(mut self, names: NodeNames, text: &mut Text<'_>) -> Result<Graph> {
+    pub(crate) fn into_graph(mut self, names: NodeNames, text: &mut Text<'_>) -> Result<Graph> {
         let listed = self.triplets.len();
         self.triplets.retain(|edge| edge.0 != edge.1);
         text.warn_of(
@@ -97,7 +97,7 @@ impl Pairs {
     }
 
     /// The symmetric matrix of which each pair gives both (i, j) and (j, i).
-    pub(super) fn into_symmetric(self, size: usize, text: &mut Text<'_>) -> Result<Entries> {
+    pub(crate) fn into_symmetric(self, size: usize, text: &mut Text<'_>) -> Result<Entries> {
         let mut triplets = self.merged(text)?;
         for (_, _, value) in triplets.iter_mut().filter(|entry| entry.0 != entry.1) {
             *value *= 2.0;

@@ -1,0 +1,63 @@
+//! The streams by which a process reads or writes only its own share of a file.
+
+use ndarray::{Array2, Axis, s};
+
+use super::pairs::Pairs;
+use super::{Format, Reader, SolutionFile, gset, matrix_market};
+use crate::problems::NodeNames;
+
+#[test]
+fn a_share_of_a_gset_file_is_merged_as_the_whole_would_be() {
+    let text = "4 4\n1 2 5\n3 4 1\n4 3 2\n2 3 7\n";
+    let share = Reader::new("file", text.as_bytes()).read("a graph", &[Format::Gset], |opened| {
+        let (header, mut pairs) = (gset::Header::read(opened.text)?, Pairs::default());
+        let first = header.visit(opened.text, |edge| match edge.i.max(edge.j) {
+            2.. => pairs.push(edge.i, edge.j, edge.value),
+            _ => Ok(()),
+        })?;
+        pairs.into_graph(NodeNames::range(first, header.nodes.get()), opened.text)
+    });
+    assert!(share.unwrap().value.edges().eq([(1, 2, 7.0), (2, 3, 3.0)]));
+}
+
+#[test]
+fn the_entries_of_a_matrix_come_as_they_are_listed() {
+    let text = "%%MatrixMarket matrix array real symmetric\n2 2\n0\n5\n6\n";
+    let (reader, mut seen) = (Reader::new("file", text.as_bytes()), Vec::new());
+    let shape = reader.read("a matrix", &[Format::MatrixMarket], |opened| {
+        let header = matrix_market::Header::read(opened.text)?;
+        header.visit(opened.text, |entry| {
+            seen.push((entry.i, entry.j, entry.value));
+            Ok(())
+        })?;
+        Ok((header.size.get(), header.symmetric))
+    });
+    assert_eq!(shape.unwrap().value, (2, true));
+    assert_eq!(seen, [(1, 0, Some(5.0)), (1, 1, Some(6.0))]);
+}
+
+#[test]
+fn a_factor_is_written_and_read_by_rows() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("factor");
+    let factor = Array2::from_shape_fn((5000, 3), |(i, j)| (3 * i + j) as f64);
+    let others = SolutionFile::new(Array2::zeros((0, 0)));
+    let write = |shape| {
+        others.write_by_rows(&path, shape, |append| {
+            factor.axis_chunks_iter(Axis(0), 700).try_for_each(append)
+        })
+    };
+    let check = || {
+        let share = SolutionFile::read_rows(&path, 2700..2800).unwrap();
+        assert_eq!(share, (factor.slice(s![2700..2800, ..]).to_owned(), 5000));
+        let (none, _) = SolutionFile::read_rows(&path, 6000..7000).unwrap();
+        assert_eq!(none.dim(), (0, 3));
+    };
+    write([5000, 3]).unwrap();
+    assert!(write([5001, 3]).is_err());
+    assert_eq!(SolutionFile::read(&path).unwrap().factor, factor);
+    check();
+    let column_major = factor.t().as_standard_layout().into_owned().reversed_axes();
+    ndarray_npy::write_npy(&path, &column_major).unwrap();
+    check();
+}

@@ -1,0 +1,139 @@
+//! Edge lists: plain, CSV, SNAP, KONECT and NetworkX.
+
+use manifold_admm::io::{Format, Reader};
+
+use crate::support::*;
+
+#[test]
+fn numeric_ids_ascend_whatever_their_base_or_gaps() {
+    assert_graph("1 0\n1 2\n", "0 1 2 | 0-1:1 1-2:1");
+    assert_graph("7 90\n90 5\n", "5 7 90 | 5-90:1 7-90:1");
+    let far = "18446744073709551615";
+    let expected = format!("1 7 {far} | 1-7:1 7-{far}:1");
+    assert_graph(&format!("7 1\n{far} 7\n"), &expected);
+}
+
+#[test]
+fn ids_saved_as_floats_are_whole_numbers() {
+    let text = "1.000000e+00 2.000000e+00 5.0e-01\n2.0 3.0 1\n";
+    assert_graph(text, "1 2 3 | 1-2:0.5 2-3:1");
+}
+
+#[test]
+fn names_go_by_first_appearance() {
+    assert_graph("z y\ny a\n", "z y a | z-y:1 y-a:1");
+    let text = "New York,\"Washington, D.C.\",2\nNew York,\"The \"\"Hub\"\"\",3\n";
+    let names = "New York Washington, D.C. The \"Hub\"";
+    let edges = "New York-Washington, D.C.:2 New York-The \"Hub\":3";
+    assert_graph(text, &format!("{names} | {edges}"));
+}
+
+#[test]
+fn one_name_among_numbers_makes_all_ids_names_with_a_warning() {
+    let parsed = graph("7 2\n2 007\n2 9\n");
+    assert_eq!(outline(&parsed.value), "7 2 007 9 | 7-2:1 2-007:1 2-9:1");
+    assert_warns(&parsed, "\"007\" on line 2");
+}
+
+#[test]
+fn names_that_differ_only_in_case_or_accents_draw_a_warning() {
+    assert_warns(&graph("Oslo x\noslo x\n"), "differs only in case");
+    assert_warns(&graph("caf\u{E9} x\ncafe\u{301} x\n"), "Unicode form");
+}
+
+#[test]
+fn the_column_named_weight_is_found_wherever_it_stands() {
+    for text in [
+        "Weight,Source,Target\n5,1,2\n6,2,3\n",
+        "target;weight;source\n2;5;1\n3;6;2\n",
+        "id,from,to,year,weight\n0,1,2,1999,5\n1,2,3,2001,6\n",
+        ",source,target,weight\n0,1,2,5\n1,2,3,6\n",
+        "Source,Target,Type,Label,Weight\n1,2,Undirected,,5\n2,3,Undirected,,6\n",
+        "u\tv\tweight\n1\t2\t5\n2\t3\t6\n",
+        "# weight source target\n5 1 2\n6 2 3\n",
+    ] {
+        assert_graph(text, "1 2 3 | 1-2:5 2-3:6");
+    }
+}
+
+#[test]
+fn a_third_column_under_another_name_draws_a_warning() {
+    let guessed = graph("from,to,strength\n1,2,5\n");
+    assert_eq!(outline(&guessed.value), "1 2 | 1-2:5");
+    assert_warns(&guessed, "\"strength\" was read as the weight");
+    let ignored = graph("from,to,timestamp\n1,2,1700000000\n");
+    assert_eq!(outline(&ignored.value), "1 2 | 1-2:1");
+    assert_warns(&ignored, "no column is named weight");
+}
+
+#[test]
+fn a_heading_repeated_in_joined_files_is_skipped() {
+    let parsed = graph("from,to\na,b\n\u{FEFF}from,to\nb,c\n");
+    assert_eq!(outline(&parsed.value), "a b c | a-b:1 b-c:1");
+    assert_warns(&parsed, "1 repeat of the heading");
+}
+
+#[test]
+fn rows_that_do_not_fit_are_refused_with_their_line() {
+    for (text, cause) in [
+        ("1 2 5\n2 3 6\n3 4\n4 5 7\n", "2 columns"),
+        ("1 2\n2 3\n3 4 5\n4 5\n", "3 columns"),
+        ("from,to,weight\na,b,1\nb,c,\nc,d,1\n", "missing"),
+        ("from,to,weight\na,b,1\n,c,2\nc,d,1\n", "missing"),
+        ("from,to,weight\na,b,1\nb,c,1,5\nc,d,1\n", "4 columns"),
+        ("from,to\na,b\n\"b,c\nc,d\n", "quote is not closed"),
+    ] {
+        assert_refused(reader(text).graph(), &["line 3", cause]);
+    }
+}
+
+#[test]
+fn many_columns_need_a_heading() {
+    let outcome = reader("1,2,5,9\n2,3,6,9\n").graph();
+    assert_refused(outcome, &["4 columns and no heading"]);
+}
+
+#[test]
+fn networkx_attributes_give_the_weight() {
+    let text = "0 1 {'weight': 4}\n1 2 {}\n2 3 {'colour': 'red', 'weight': np.float64(0.5)}\n";
+    assert_graph(text, "0 1 2 3 | 0-1:4 1-2:1 2-3:0.5");
+}
+
+#[test]
+fn snap_and_konect_counts_reveal_truncation() {
+    for header in [
+        "# Nodes: 3 Edges: 2\n# FromNodeId\tToNodeId\n",
+        "% sym unweighted\n% 2 3 3\n",
+    ] {
+        assert_graph(&format!("{header}3\t1\n1\t2\n"), "1 2 3 | 1-2:1 1-3:1");
+        let short = format!("{header}3\t1\n");
+        assert_refused(reader(&short).graph(), &["2 edges", "truncated"]);
+    }
+}
+
+#[test]
+fn konect_has_timestamps_and_two_sets_of_nodes() {
+    let timed = "% asym posweighted\n1 2 5 1700000000\n2 3 6 1700000001\n";
+    assert_graph(timed, "1 2 3 | 1-2:5 2-3:6");
+    let bipartite = "% bip unweighted\n1 1\n2 1\n";
+    assert_graph(bipartite, "L1 R1 L2 | L1-R1:1 R1-L2:1");
+}
+
+#[test]
+fn a_first_row_that_must_be_a_header_is_one() {
+    let parsed = graph("4 5\n1 2\n1 3\n1 4\n2 3\n2 4\n");
+    assert_eq!((parsed.value.node_count(), parsed.value.edge_count()), (4, 5));
+    assert_warns(&parsed, "read as a header");
+}
+
+#[test]
+fn a_first_row_that_may_be_a_header_is_settled_by_the_user() {
+    let text = "4 2\n1 2\n2 3\n";
+    assert_refused(reader(text).graph(), &["line 1", "--format"]);
+    let read = |reader: Reader<'_>| outline(&reader.graph().unwrap().value);
+    let as_edge = "1 2 3 4 | 1-2:1 2-3:1 2-4:1";
+    assert_eq!(read(reader(text).format(Format::EdgeList)), as_edge);
+    assert_eq!(read(Reader::new("g.edges", text.as_bytes())), as_edge);
+    let as_header = "1 2 3 4 | 1-2:1 2-3:1";
+    assert_eq!(read(reader(text).format(Format::Gset)), as_header);
+}

@@ -1,0 +1,174 @@
+//! Gset, DIMACS, METIS, GML and Pajek, and what all formats of graphs share.
+
+use manifold_admm::io::{Format, Reader};
+
+use crate::samples::{GRAPH, GRAPHS};
+use crate::support::*;
+
+#[test]
+fn every_format_is_told_by_its_content_and_gives_the_same_graph() {
+    for (format, text) in GRAPHS {
+        let parsed = graph(text);
+        assert_eq!((parsed.format, &*outline(&parsed.value)), (format, GRAPH));
+        assert_eq!(parsed.warnings, [""; 0]);
+        let named = reader(text).format(format).graph().unwrap();
+        assert_eq!(named.value, parsed.value);
+    }
+}
+
+#[test]
+fn content_outranks_a_wrong_extension() {
+    for (format, text) in GRAPHS {
+        for name in ["g.csv", "g.txt", "g.net", "g.col.gz"] {
+            let parsed = Reader::new(name, text.as_bytes()).graph().unwrap();
+            assert_eq!((parsed.format, &*outline(&parsed.value)), (format, GRAPH));
+        }
+    }
+}
+
+#[test]
+fn a_format_parses_from_its_own_name() {
+    for format in Format::ALL {
+        assert_eq!(format.to_string().parse::<Format>().unwrap(), *format);
+    }
+    let error = "xlsx".parse::<Format>().unwrap_err();
+    assert!(error.to_string().contains("gset, edge-list"));
+}
+
+#[test]
+fn data_short_of_a_declared_count_is_a_truncated_file() {
+    let uncounted = [Format::EdgeList, Format::Pajek];
+    for (_, text) in GRAPHS.iter().filter(|each| !uncounted.contains(&each.0)) {
+        let last_line = text.trim_end().rfind('\n').unwrap();
+        assert_refused(reader(&text[..=last_line]).graph(), &["truncated"]);
+    }
+    assert_refused(reader("4 3\n1 2 1\n2 3 1\n3 4").graph(), &["line 4"]);
+}
+
+#[test]
+fn data_past_a_declared_count_or_range_is_refused() {
+    let outcome = reader("3 1\n1 2 1\n2 3 1\n").graph();
+    assert_refused(outcome, &["line 3", "past the 1 edge"]);
+    assert_refused(reader("3 1\n1 4 1\n").graph(), &["line 2", "index 4"]);
+    assert_refused(reader("p edge 3 1\ne 0 1\n").graph(), &["index 0"]);
+}
+
+#[test]
+fn a_graph_may_have_no_edges_or_isolated_nodes() {
+    assert_graph("1 0\n", "1 |");
+    assert_graph("3 0\n", "1 2 3 |");
+    assert_graph("p edge 2 0\n", "1 2 |");
+    assert_graph("4 1\n2 3 -1\n", "1 2 3 4 | 2-3:-1");
+}
+
+#[test]
+fn gset_may_count_from_zero_but_not_both_ways() {
+    assert_graph("3 2\n0 1 5\n1 2 6\n", "0 1 2 | 0-1:5 1-2:6");
+    assert_refused(reader("3 2\n0 1 5\n1 3 6\n").graph(), &["both 0 and 3"]);
+}
+
+#[test]
+fn a_word_after_the_gset_header_is_ignored_with_a_warning() {
+    assert_warns(&graph("2 1 J\n1 2 1\n"), "\"J\" after the header");
+}
+
+#[test]
+fn unweighted_repeats_are_one_edge() {
+    let parsed = graph("1 2\n2 1\n1 2\n2 3\n");
+    assert_eq!(outline(&parsed.value), "1 2 3 | 1-2:1 2-3:1");
+    assert_eq!(parsed.warnings, ["2 repeated pairs counted once"]);
+}
+
+#[test]
+fn weighted_mirror_images_are_one_edge_and_other_repeats_are_summed() {
+    let parsed = graph("4 6\n1 2 5\n2 1 5\n2 3 1\n2 3 1\n3 4 1\n4 3 2\n");
+    assert_eq!(outline(&parsed.value), "1 2 3 4 | 1-2:5 2-3:2 3-4:3");
+    assert_warns(&parsed, "1 pair listed in both directions");
+    assert_warns(&parsed, "2 repeated pairs summed");
+    let overflow = reader("2 2\n1 2 1e308\n1 2 1e308\n").graph();
+    assert_refused(overflow, &["repeated pair", "not finite"]);
+}
+
+#[test]
+fn a_self_loop_is_dropped_and_its_node_kept() {
+    let parsed = graph("1 2\n9 9\n");
+    assert_eq!(outline(&parsed.value), "1 2 9 | 1-2:1");
+    assert_eq!(parsed.warnings, ["1 self-loop dropped"]);
+}
+
+#[test]
+fn dimacs_skips_node_lines_and_refuses_other_records() {
+    let parsed = graph("p col 2 1\nn 1 7\nc note\ne 1 2\n");
+    assert_warns(&parsed, "1 line of node data ignored");
+    assert_refused(reader("p edge 2 1\nx 1 2\n").graph(), &["line 2"]);
+    assert_refused(reader("p cnf 2 1\n1 -2 0\n").graph(), &["not a graph"]);
+    let preface = "c a long preface of remarks\n".repeat(300);
+    assert_graph(&format!("{preface}p edge 2 1\ne 1 2\n"), "1 2 | 1-2:1");
+}
+
+#[test]
+fn a_blank_metis_row_is_an_isolated_node() {
+    assert_graph("4 2\n3\n\n1 4\n3\n", "1 2 3 4 | 1-3:1 3-4:1");
+}
+
+#[test]
+fn metis_node_weights_are_not_neighbours() {
+    let parsed = graph("3 2 011 2\n9 9 2 5\n9 9 1 5 3 6\n9 9 2 6\n");
+    assert_eq!(outline(&parsed.value), "1 2 3 | 1-2:5 2-3:6");
+    assert_warns(&parsed, "node weights were ignored");
+}
+
+#[test]
+fn regular_metis_graphs_are_not_taken_for_edge_lists() {
+    assert_graph("3 3\n2 3\n1 3\n1 2\n", "1 2 3 | 1-2:1 1-3:1 2-3:1");
+    let complete = graph("4 6\n2 3 4\n1 3 4\n1 2 4\n1 2 3\n");
+    assert_eq!(complete.format, Format::Metis);
+}
+
+#[test]
+fn metis_rows_must_agree() {
+    let outcome = reader("3 2\n2\n1 3\n1\n").format(Format::Metis).graph();
+    assert_refused(outcome, &["nodes 1 and 3 disagree"]);
+}
+
+#[test]
+fn gml_names_nodes_by_label_and_skips_what_is_nested() {
+    let text = r#"Creator "someone"
+        graph
+        [ comment "over [two
+          lines]" directed 1
+          edge [ source 7 target 3 value 2.5 graphics [ weight 9 ] ]
+          node [ id 7 label "R&amp;D" graphics [ id 1 ] ]
+          node [ id 3 label "Caf&#233;" ] ]"#;
+    assert_graph(text, "Café R&D | Café-R&D:2.5");
+}
+
+#[test]
+fn gml_refuses_unknown_and_repeated_ids() {
+    let unknown = "graph [\nnode [ id 1 ]\nedge [ source 1 target 2 ]\n]";
+    assert_refused(reader(unknown).graph(), &["line 3", "id 2"]);
+    let repeated = "graph [\nnode [ id 1 ]\nnode [ id 1 ]\n]";
+    assert_refused(reader(repeated).graph(), &["line 3", "second node"]);
+}
+
+#[test]
+fn pajek_reads_labels_arcs_lists_and_matrices() {
+    let nodes = "*Network n\n*Vertices 3\n1 \"a b\" 0.1 0.2\n2 \"#c\"\n3 d\n";
+    for edges in [
+        "*Arcs\n1 2 1 c Blue\n*Edges\n1 3\n",
+        "*Edgeslist\n1 2 3\n",
+        "*Matrix\n0 1 1\n1 0 0\n1 0 0\n",
+    ] {
+        let expected = "a b #c d | a b-#c:1 a b-d:1";
+        assert_graph(&format!("{nodes}{edges}"), expected);
+    }
+    let short = format!("{nodes}*Matrix\n0 1 1\n");
+    assert_refused(reader(&short).graph(), &["truncated"]);
+}
+
+#[test]
+fn repeated_labels_give_way_to_numbers() {
+    let parsed = graph("*Vertices 2\n1 \"x\"\n2 \"x\"\n*Edges\n1 2\n");
+    assert_eq!(outline(&parsed.value), "1 2 | 1-2:1");
+    assert_warns(&parsed, "labels are missing or repeated");
+}

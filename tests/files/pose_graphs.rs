@@ -1,0 +1,94 @@
+//! g2o pose graphs.
+
+use approx::assert_abs_diff_eq;
+use manifold_admm::io::write_g2o;
+use manifold_admm::problems::RotationGraph;
+use ndarray::array;
+
+use crate::samples::{PLANE, SPACE};
+use crate::support::*;
+
+#[track_caller]
+fn poses(text: &str) -> RotationGraph {
+    reader(text).rotations().unwrap().value
+}
+
+fn edge(i: u64, j: u64) -> String {
+    format!("EDGE_SE2 {i} {j} 0 0 0.5 1 0 0 1 0 1\n")
+}
+
+#[test]
+fn a_planar_measurement_is_its_angle_and_last_information_entry() {
+    let first = poses(PLANE).measurements()[0];
+    let (sin, cos) = 0.5_f64.sin_cos();
+    assert_eq!((first.ends(), first.weight()), ((0, 1), 40.0));
+    assert_eq!(first.rotation(), array![[cos, -sin], [sin, cos]]);
+}
+
+#[test]
+fn a_spatial_measurement_is_its_quaternion_and_mean_variance() {
+    let graph = poses(SPACE);
+    let [first, second] = graph.measurements() else {
+        panic!("{graph:?}")
+    };
+    let yaw = array![[0.28, -0.96, 0.0], [0.96, 0.28, 0.0], [0.0, 0.0, 1.0]];
+    assert_abs_diff_eq!(first.rotation(), yaw, epsilon = 1e-15);
+    // The inverses have the traces 3/4 and 4/3 + 1/3.
+    assert_abs_diff_eq!(first.weight(), 2.0, epsilon = 1e-15);
+    assert_abs_diff_eq!(second.weight(), 0.9, epsilon = 1e-15);
+}
+
+#[test]
+fn quaternions_are_normalised() {
+    let unit = poses(SPACE).measurements()[0];
+    for quaternion in ["3 4", "-6e200 -8e200", "3e-200 4e-200"] {
+        let scaled = poses(&SPACE.replace("0.6 0.8", quaternion)).measurements()[0];
+        assert_abs_diff_eq!(scaled.rotation(), unit.rotation(), epsilon = 1e-15);
+    }
+}
+
+#[test]
+fn ids_are_arbitrary_and_are_written_back() {
+    let graph = poses(&(edge(1_000_000_000_000, 7) + &edge(1, 7)));
+    let ids: Vec<_> = graph.names().iter().map(|id| id.to_string()).collect();
+    assert_eq!(ids, ["1", "7", "1000000000000"]);
+    assert_eq!(graph.measurements()[0].ends(), (2, 1));
+    let again = poses(&written(|out| write_g2o(&graph, out)));
+    assert_eq!(again.names(), graph.names());
+}
+
+#[test]
+fn repeats_are_separate_measurements_in_either_direction() {
+    let graph = poses(&[edge(0, 1), edge(0, 1), edge(1, 0)].concat());
+    assert_eq!((graph.measurements().len(), graph.edge_count()), (3, 1));
+}
+
+#[test]
+fn unmeasured_vertices_are_kept_and_the_unknown_is_skipped_with_a_warning() {
+    let text = format!("{PLANE}FIX 0\nFIX 1\nVERTEX_SE2 8 0 0 0\n{}", edge(9, 9));
+    let parsed = reader(&text).rotations().unwrap();
+    assert_eq!(parsed.value.node_count(), 5);
+    assert_eq!(parsed.value.measurements(), poses(PLANE).measurements());
+    assert_warns(&parsed, "2 records of the kind \"FIX\" skipped");
+    assert_warns(&parsed, "1 self-loop dropped");
+}
+
+#[test]
+fn a_bad_measurement_is_refused_with_its_line() {
+    for (text, from, to, line, cause) in [
+        (PLANE, " 40", " 0", "line 4", "information"),
+        (PLANE, " 40", " -40", "line 4", "information"),
+        (PLANE, "-1.25", "nan", "line 5", "not finite"),
+        (PLANE, " 0 2.5", "", "line 5", "missing"),
+        (PLANE, " 2.5", " 2.5 1", "line 5", "too many"),
+        (SPACE, "0.6 0.8", "0 0", "line 2", "quaternion is zero"),
+        (SPACE, "4 0 0 4 0 4", "4 0 0 4 0 0", "line 2", "information"),
+        (SPACE, "2 1 0 2 0 3", "2 3 0 2 0 3", "line 3", "definite"),
+    ] {
+        assert_refused(reader(&text.replace(from, to)).rotations(), &[line, cause]);
+    }
+    let mixed = format!("{PLANE}{SPACE}");
+    assert_refused(reader(&mixed).rotations(), &["line 6", "mixed"]);
+    let toro = "EDGE2 0 1 0 0 0 1 0 1 1 0 0\n";
+    assert_refused(reader(toro).rotations(), &["EDGE2", "EDGE_SE2"]);
+}

@@ -1,0 +1,11 @@
+graph [
+  node [ id 1 ]
+  node [ id 2 ]
+  node [ id 3 ]
+  node [ id 4 ]
+  node [ id 5 ]
+  edge [ source 1 target 2 weight 1.5 ]
+  edge [ source 1 target 3 weight -2 ]
+  edge [ source 2 target 3 weight 0.25 ]
+  edge [ source 4 target 5 weight 1200 ]
+]

@@ -1,0 +1,67 @@
+//! SDPA programs.
+
+use ndarray::array;
+
+use crate::samples::{PROGRAM, QUBO};
+use crate::support::*;
+
+#[test]
+fn a_unit_diagonal_program_maximises_its_first_matrix() {
+    let program = reader(PROGRAM).sdp().unwrap().value;
+    assert_eq!(program.cost, reader(QUBO).matrix().unwrap().value);
+    assert_eq!((program.block_size, program.maximize), (Some(1), true));
+    assert_eq!(program.diagonal, None);
+}
+
+#[test]
+fn the_header_may_have_comments_remarks_and_brackets() {
+    let header = "\"A title\n* A remark\n3 = mDIM\n1 = nBLOCK\n(3) = bLOCKsTRUCT\n{+1.0,+1.0,\n+1.0}\n";
+    let text = PROGRAM.replace("3\n1\n3\n1 1 1\n", header);
+    let (found, expected) = (reader(&text).sdp().unwrap(), reader(PROGRAM).sdp().unwrap());
+    assert_eq!((found.value, found.warnings), (expected.value, Vec::new()));
+}
+
+#[test]
+fn a_positive_diagonal_is_scaled_away() {
+    // X₁₁ = 8/2 and X₂₂ = −9/−1, so F₀ is scaled by diag(2, 3) on both sides.
+    let text = "2\n1\n2\n8 -9\n0 1 1 1 1\n0 1 1 2 5\n1 1 1 1 2\n2 1 2 2 -1\n";
+    let program = reader(text).sdp().unwrap().value;
+    assert_eq!(dense(&program.cost), array![[4.0, 30.0], [30.0, 0.0]]);
+    assert_eq!(program.diagonal, Some(vec![4.0, 9.0]));
+}
+
+const BLOCKS: &str = "6\n1\n4\n1 1 0 1 1 0\n0 1 1 3 1\n\
+    1 1 1 1 1\n2 1 2 2 1\n3 1 1 2 0.5\n4 1 3 3 1\n5 1 4 4 1\n6 1 3 4 1\n";
+
+#[test]
+fn identity_blocks_are_recognised() {
+    assert_eq!(reader(BLOCKS).sdp().unwrap().value.block_size, Some(2));
+}
+
+#[test]
+fn the_first_constraint_that_does_not_fit_is_named_with_the_class() {
+    for (from, to, cause) in [
+        ("5 1 4 4 1", "5 1 4 4 1\n5 1 1 1 1", "constraint 5 involves more"),
+        ("4 1 3 3 1", "4 1 3 3 -1", "constraint 4 fixes X(3, 3) to -1"),
+        ("1 1 0 1 1 0", "1 1 2 1 1 2", "constraint 3 fixes X(1, 2)"),
+        ("6 1 3 4", "6 1 2 4", "constraint 6 fixes X(2, 4), outside"),
+        ("5 1 4 4 1", "5 1 3 3 2", "constraint 5 fixes X(3, 3) to a second"),
+        ("6 1 3 4", "6 1 1 2", "no constraint fixes X(3, 4)"),
+        ("6\n1\n4\n", "6\n2\n4 -3\n", "2 blocks"),
+        ("6\n1\n4\n", "6\n1\n-4\n", "linear program"),
+    ] {
+        let outcome = reader(&BLOCKS.replace(from, to)).sdp();
+        assert_refused(outcome, &[cause, "only programs of one block"]);
+    }
+}
+
+#[test]
+fn a_truncated_or_damaged_program_is_refused() {
+    let short = PROGRAM.replace("3 1 3 3 1\n", "");
+    assert_refused(reader(&short).sdp(), &["constraint 3", "truncated"]);
+    assert_refused(reader("3\n1\n3\n1 1\n").sdp(), &["2 of 3", "truncated"]);
+    let undeclared = format!("{PROGRAM}4 1 1 1 1\n");
+    assert_refused(reader(&undeclared).sdp(), &["line 12", "not declared"]);
+    let infinite = PROGRAM.replace("1.5", "inf");
+    assert_refused(reader(&infinite).sdp(), &["line 6", "not finite"]);
+}

@@ -1,0 +1,97 @@
+//! The solution file.
+
+use manifold_admm::io::SolutionFile;
+use ndarray::{Array3, array};
+
+use crate::samples::SOLUTION;
+use crate::support::*;
+
+fn example() -> SolutionFile {
+    let mut file = SolutionFile::new(array![[1.0, 0.0], [0.6, -0.8], [0.0, 1.0]]);
+    file.dual = Some(array![[[-0.5]], [[0.25]], [[1e-300]]]);
+    file.assignment = Some(array![1, -1, 1]);
+    file.rotations = Some(array![[[0.0, -1.0], [1.0, 0.0]]]);
+    file
+}
+
+fn saved(file: &SolutionFile) -> Vec<u8> {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("solution.npz");
+    file.write(&path).unwrap();
+    std::fs::read(path).unwrap()
+}
+
+fn factor(shape: &str, values: &[f64]) -> Vec<u8> {
+    let bytes: Vec<_> = values.iter().flat_map(|x| x.to_le_bytes()).collect();
+    npy(&npy_header("<f8", shape), &bytes)
+}
+
+#[test]
+fn a_file_of_version_1_still_opens() {
+    assert_eq!(solution(SOLUTION).unwrap(), example());
+}
+
+#[test]
+fn writing_then_reading_changes_nothing() {
+    let transposed = SolutionFile::new(example().factor.reversed_axes());
+    for file in [example(), transposed] {
+        assert_eq!(solution(&saved(&file)).unwrap(), file);
+    }
+}
+
+#[test]
+fn another_reader_of_npz_finds_the_documented_arrays() {
+    let bytes = std::io::Cursor::new(saved(&example()));
+    let mut arrays = ndarray_npy::NpzReader::new(bytes).unwrap();
+    let version: ndarray::Array0<i64> = arrays.by_name("format_version").unwrap();
+    let factor: ndarray::Array2<f64> = arrays.by_name("factor").unwrap();
+    let dual: Array3<f64> = arrays.by_name("dual").unwrap();
+    let sides: ndarray::Array1<i64> = arrays.by_name("assignment").unwrap();
+    assert_eq!((version.into_scalar(), sides), (1, array![1, -1, 1]));
+    assert_eq!((factor, Some(dual)), (example().factor, example().dual));
+}
+
+#[test]
+fn a_newer_version_is_refused() {
+    let version = npy(&npy_header("<i8", "()"), &2_i64.to_le_bytes());
+    let bytes = npz(&[("format_version", &version)]);
+    assert_refused(solution(&bytes), &["version 2", "newer manifold-admm"]);
+}
+
+#[test]
+fn a_factor_may_be_bare_compressed_single_precision_or_column_major() {
+    let values = [1.0, 2.0, 3.0, 4.0, 5.0, 6.0];
+    let plain = factor("(2, 3)", &values);
+    let columns = [1_f32, 4.0, 2.0, 5.0, 3.0, 6.0].map(f32::to_be_bytes);
+    let header = npy_header(">f4", "(2, 3)").replace("False", "True");
+    let foreign = npy(&header, columns.as_flattened());
+    for bytes in [npz(&[("factor", &plain)]), plain, foreign] {
+        let found = solution(&bytes).unwrap();
+        assert_eq!(found, SolutionFile::new(array![[1., 2., 3.], [4., 5., 6.]]));
+        assert!(found.factor.is_standard_layout());
+    }
+}
+
+#[test]
+fn a_bad_factor_is_refused() {
+    for (bytes, cause) in [
+        (factor("(1, 2)", &[1.0, f64::NAN]), "NaN"),
+        (factor("(2,)", &[1.0, 0.0]), "needs 2 axes"),
+        (factor("(2, 2)", &[1.0, 0.0, 1.0]), "truncated"),
+        (factor("(1, 1)", &[1.0, 0.0]), "more data"),
+        (npz(&[("arr_0", &factor("(1, 1)", &[1.0]))]), "`factor`"),
+        (b"1 0\n0 1\n".to_vec(), "neither .npz nor .npy"),
+    ] {
+        assert_refused(solution(&bytes), &[cause]);
+    }
+}
+
+#[test]
+fn a_cut_or_a_flipped_bit_in_the_numbers_is_noticed() {
+    assert_refused(solution(&SOLUTION[..SOLUTION.len() / 2]), &["damaged"]);
+    let number = 0.6_f64.to_le_bytes();
+    let at = SOLUTION.windows(8).position(|bytes| bytes == number);
+    let mut flipped = SOLUTION.to_vec();
+    flipped[at.unwrap()] ^= 1;
+    assert_refused(solution(&flipped), &["damaged"]);
+}
