@@ -1,7 +1,7 @@
 //! Tells the format of a file from its first lines, and then from its extension.
 
-use super::edge_list::Declared;
-use super::message::fault;
+use super::edge_list::{Declared, is_heading};
+use super::message::{WRONG_FILE, fault};
 use super::text::{
     MAX_TITLE, Sample, Text, is_data, number, split_numbers, starts_with_keyword,
     starts_with_numbers,
@@ -57,11 +57,11 @@ pub(super) fn detect(sample: &Sample, hint: Option<Format>) -> Result<Format> {
         ));
     }
     if sample.rows().next().is_none() {
-        return Err(fault(
-            None,
-            "there is no data",
-            "check that this is the right file",
-        ));
+        let cause = match sample.complete {
+            true => "there is no data".into(),
+            false => format!("there is no data in the first {} lines", sample.lines.len()),
+        };
+        return Err(fault(None, cause, WRONG_FILE));
     }
     Ok(match hint {
         // These carry a signature. Their own readers say best what is missing.
@@ -113,6 +113,18 @@ fn foreign(sample: &Sample) -> Option<&'static str> {
     if let Some((_, kind)) = FOREIGN.iter().find(|entry| begins(entry.0)) {
         return Some(kind);
     }
+    // Split as edge lists, these would make nodes of their punctuation.
+    let is_tuple = |line: &&str| {
+        line.starts_with('(') && line.find(')') == Some(line.trim_end_matches(',').len() - 1)
+    };
+    let has_arrow = |line: &&str| matches!(line.split(' ').nth(1), Some("--" | "->"));
+    let has_colon = |line: &&str| {
+        let node = line
+            .split([' ', '\t'])
+            .next()
+            .and_then(|word| word.strip_suffix(':'));
+        node.and_then(number::whole).is_some()
+    };
     let is_fortran =
         |line: &str| line.starts_with('(') && line.contains('I') && line.ends_with(')');
     match top[..] {
@@ -125,6 +137,9 @@ fn foreign(sample: &Sample) -> Option<&'static str> {
         {
             Some("JSON")
         }
+        [_, ..] if top.iter().all(is_tuple) => Some("a list of tuples in brackets"),
+        [_, ..] if top.iter().all(has_arrow) => Some("a list of edges drawn as arrows"),
+        [_, ..] if top.iter().all(has_colon) => Some("an adjacency list with colons"),
         [_, _, _, fourth, ..] if is_fortran(fourth) => Some("Harwell-Boeing"),
         _ => None,
     }
@@ -142,6 +157,9 @@ impl Shape {
     fn of(sample: &Sample) -> Option<Self> {
         let is_numeric = |row| starts_with_numbers(row, 2);
         let titles = sample.rows().take(MAX_TITLE + 1).position(is_numeric)?;
+        if sample.rows().take(titles).any(is_heading) {
+            return None;
+        }
         let numbers = |row| split_numbers(row).map(|field| number::real(&field));
         let mut rows = sample.rows().skip(titles).map(numbers);
         let shape = Self {
@@ -158,7 +176,8 @@ impl Shape {
         matching.count() as f64 >= share * self.rest.len() as f64
     }
 
-    fn is_metis(&self, sample: &Sample, hint: Option<Format>) -> bool {
+    /// `is_listed` says that the extension or a comment speaks of an edge list.
+    fn is_metis(&self, sample: &Sample, hint: Option<Format>, is_listed: bool) -> bool {
         let width = self.first.len();
         if width > 4 || !self.first.get(2).is_none_or(|&code| metis::is_code(code)) {
             return false;
@@ -167,13 +186,17 @@ impl Shape {
             .iter()
             .any(|&width| self.has_width(width, 0.75));
         let is_large = !sample.complete || self.rest.iter().any(|row| row.len() > 3);
+        if is_listed {
+            return is_ragged && self.parses_as_metis(sample);
+        }
         let is_named = hint == Some(Format::Metis) && !self.has_width(3, 0.75);
         is_named || (is_ragged && is_large) || self.parses_as_metis(sample)
     }
 
     /// Whether the sample is a whole METIS file with edges. Its symmetry rules out coincidence.
     fn parses_as_metis(&self, sample: &Sample) -> bool {
-        sample.complete && self.first[1] > 0.0 && {
+        let fields: usize = self.rest.iter().map(Vec::len).sum();
+        sample.complete && (1.0..=fields as f64).contains(&self.first[1]) && {
             let lines = sample.lines.join("\n");
             let text = Text::new(Box::new(lines.as_bytes()), Stop::new());
             let graph = text.and_then(|mut text| metis::read(&mut text));
@@ -199,7 +222,7 @@ fn by_shape(sample: &Sample, hint: Option<Format>) -> Format {
         return Format::EdgeList;
     };
     let is_listed = hint == Some(Format::EdgeList) || declared.edges.is_some();
-    if !is_listed && shape.is_metis(sample, hint) {
+    if shape.is_metis(sample, hint, is_listed) {
         return Format::Metis;
     }
 

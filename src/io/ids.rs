@@ -10,12 +10,12 @@ use crate::problems::{NodeName, NodeNames, limits};
 use crate::{Error, Result};
 
 /// A field as a node's name. Only plain spellings are numbers: `007` and `1e3` stay text, and
-/// `7.0` is 7, as numerical programs write it.
+/// `7.0` and `1e+05` are whole numbers as NumPy and R write them.
 pub(super) fn name_of(field: &str) -> NodeName<'_> {
     let number = match field.as_bytes() {
         [b'0', b'0'..=b'9', ..] => None,
         digits if digits.iter().all(u8::is_ascii_digit) => field.parse().ok(),
-        [b'0'..=b'9', ..] if field.contains('.') => number::whole(field),
+        [b'0'..=b'9', ..] if field.contains(['.', '+']) => number::whole(field),
         _ => None,
     };
     number.map_or(NodeName::Text(field), NodeName::Number)

@@ -7,6 +7,9 @@ use crate::Error;
 /// The remedy for a file that ends too soon.
 pub(super) const FETCH_AGAIN: &str = "the file seems truncated, so copy or download it again";
 
+/// The remedy for a file that holds nothing of use.
+pub(super) const WRONG_FILE: &str = "check that this is the right file";
+
 /// How many characters of a field a message shows.
 const SHOWN: usize = 60;
 

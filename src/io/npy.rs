@@ -171,11 +171,11 @@ impl<R: Read> ArrayStream<R> {
                 if !value.is_finite() {
                     return Err(not_finite(name));
                 }
-                if if self.is_fortran {
-                    rows.contains(&(at % height))
-                } else {
-                    kept.contains(&at)
-                } {
+                let is_kept = match self.is_fortran {
+                    true => rows.contains(&(at % height)),
+                    false => kept.contains(&at),
+                };
+                if is_kept {
                     values.push(value);
                 }
             }

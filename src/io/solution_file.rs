@@ -202,11 +202,11 @@ impl Arrays {
         if let Some(version) = version.filter(|&version| version != FORMAT_VERSION as f64) {
             let cause =
                 format!("it has format version {version}, and only {FORMAT_VERSION} is read");
-            return Err(fault(
-                None,
-                cause,
-                "use the newer manifold-admm that wrote it",
-            ));
+            let remedy = match version > FORMAT_VERSION as f64 {
+                true => "use the newer manifold-admm that wrote it",
+                false => SAVE_AGAIN,
+            };
+            return Err(fault(None, cause, remedy));
         }
         Ok(arrays)
     }

@@ -17,6 +17,7 @@ fn numeric_ids_ascend_whatever_their_base_or_gaps() {
 fn ids_saved_as_floats_are_whole_numbers() {
     let text = "1.000000e+00 2.000000e+00 5.0e-01\n2.0 3.0 1\n";
     assert_graph(text, "1 2 3 | 1-2:0.5 2-3:1");
+    assert_graph("1 1e+05\n", "1 100000 | 1-100000:1");
 }
 
 #[test]
@@ -122,7 +123,10 @@ fn konect_has_timestamps_and_two_sets_of_nodes() {
 #[test]
 fn a_first_row_that_must_be_a_header_is_one() {
     let parsed = graph("4 5\n1 2\n1 3\n1 4\n2 3\n2 4\n");
-    assert_eq!((parsed.value.node_count(), parsed.value.edge_count()), (4, 5));
+    assert_eq!(
+        (parsed.value.node_count(), parsed.value.edge_count()),
+        (4, 5)
+    );
     assert_warns(&parsed, "read as a header");
 }
 
@@ -136,4 +140,57 @@ fn a_first_row_that_may_be_a_header_is_settled_by_the_user() {
     assert_eq!(read(Reader::new("g.edges", text.as_bytes())), as_edge);
     let as_header = "1 2 3 4 | 1-2:1 2-3:1";
     assert_eq!(read(reader(text).format(Format::Gset)), as_header);
+}
+
+#[test]
+fn a_size_line_without_its_banner_is_not_taken_for_a_self_loop() {
+    let outcome = reader("9 9 2\n1 2 1\n2 3 1\n").graph();
+    assert_refused(outcome, &["line 1", "%%MatrixMarket"]);
+}
+
+#[test]
+fn a_column_that_counts_the_rows_is_not_an_end() {
+    for text in [
+        "id,u,v\n1,5,6\n2,6,7\n",
+        ",0,1\n0,5,6\n1,6,7\n",
+        "\"\",\"V1\",\"V2\"\n\"1\",5,6\n\"2\",6,7\n",
+        "\"V1\" \"V2\"\n\"1\" 5 6\n\"2\" 6 7\n",
+        "\"from\" \"to\" \"weight\"\n\"1\" 5 6 1\n\"2\" 6 7 1\n",
+        "id,friend,strength\n5,6,1\n6,7,1\n",
+    ] {
+        assert_graph(text, "5 6 7 | 5-6:1 6-7:1");
+    }
+}
+
+#[test]
+fn cells_of_unused_columns_may_be_empty() {
+    for mark in [",", ";", "\t"] {
+        for text in [
+            "from,to,weight,note\n1,2,5,\n2,3,6,\n",
+            "from,to,year,weight,age\n1,2,,5,9\n2,3,,6,9\n",
+            "from,to,year,weight,age\n1,2,,5,\n2,3,1999,6,9\n",
+        ] {
+            assert_graph(&text.replace(',', mark), "1 2 3 | 1-2:5 2-3:6");
+        }
+        let text = "from,to,weight,year\n1,2,,1999\n2,3,6,\n".replace(',', mark);
+        assert_refused(reader(&text).graph(), &["line 2", "weight is missing"]);
+    }
+}
+
+#[test]
+fn an_adjacency_matrix_is_not_taken_for_edges() {
+    for text in [
+        "0 1 1\n1 0 1\n1 1 0\n",
+        ",a,b,c\na,0,1,1\nb,1,0,1\nc,1,1,0\n",
+        "a,b,c,d\n0,1,1,0\n1,0,1,0\n1,1,0,1\n0,0,1,0\n",
+    ] {
+        assert_refused(reader(text).graph(), &["adjacency matrix"]);
+    }
+}
+
+#[test]
+fn weights_that_look_like_times_draw_a_warning() {
+    assert_warns(&graph("1 2 1700000000\n2 3 1700000050\n"), "Unix times");
+    let named = "source target time\n1 2 1700000000\n2 3 1700000050\n";
+    assert_graph(named, "1 2 3 | 1-2:1 2-3:1");
 }

@@ -55,7 +55,10 @@ fn a_random_graph_of_a_million_nodes_has_its_mean_degree() {
 #[test]
 fn a_planted_partition_has_its_degrees_and_hides_its_order() {
     let (graph, sides) = planted_partition(10_000, 6.0, 2.0, 1).unwrap();
-    let within = graph.edges().filter(|&(i, j, _)| sides[i] == sides[j]).count();
+    let within = graph
+        .edges()
+        .filter(|&(i, j, _)| sides[i] == sides[j])
+        .count();
     assert_about(within, 30_000.0);
     assert_about(graph.edge_count() - within, 10_000.0);
     let positive = |sides: &[i8]| sides.iter().filter(|&&side| side == 1).count();

@@ -51,7 +51,9 @@ const HEADERS: [&str; 4] = [
 ];
 
 fn claiming(header: &str, nodes: &str, edges: &str) -> String {
-    header.replace('N', nodes).replace(" M", &format!(" {edges}"))
+    header
+        .replace('N', nodes)
+        .replace(" M", &format!(" {edges}"))
 }
 
 #[test]
@@ -102,7 +104,8 @@ fn an_endless_line_is_refused() {
 fn a_gzip_bomb_is_refused() {
     // Each is 4 GiB of text.
     for line in ["1 2\n", "\n\n\n\n", "7777"] {
-        let bomb = gzip(line.repeat(1 << 18).as_bytes()).repeat(4096);
+        let mut bomb = gzip(b"1 2\n");
+        bomb.extend(gzip(line.repeat(1 << 18).as_bytes()).repeat(4096));
         let outcome = within(300, || reader(&bomb).graph());
         assert_refused(outcome, &["expands more than 100 times"]);
     }
@@ -120,7 +123,11 @@ fn a_hostile_array_header_is_refused() {
     let nested = format!("{}{}", "(".repeat(200), ")".repeat(200));
     for (code, shape, cause) in [
         ("<f8", "(1000000000000, 1000)", "more than the file holds"),
-        ("<f8", "(4294967296, 4294967296)", "more than the file holds"),
+        (
+            "<f8",
+            "(4294967296, 4294967296)",
+            "more than the file holds",
+        ),
         ("<f8", "(0, 1000000000000)", "empty"),
         ("<f8", "(-1, 2)", "damaged header"),
         ("<f8", &nested, "not a plain NumPy array"),

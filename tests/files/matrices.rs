@@ -30,7 +30,10 @@ fn every_layout_and_symmetry_gives_the_same_graph_and_matrix() {
         let text = market(banner, body);
         assert_graph(&text, "1 2 3 | 1-2:5 2-3:6");
         assert_warns(&graph(&text), "1 self-loop dropped");
-        assert_eq!(matrix(&text), array![[0., 5., 0.], [5., 0., 6.], [0., 6., 7.]]);
+        assert_eq!(
+            matrix(&text),
+            array![[0., 5., 0.], [5., 0., 6.], [0., 6., 7.]]
+        );
     }
 }
 
@@ -78,7 +81,11 @@ fn a_matrix_of_another_kind_is_refused_saying_which() {
 #[test]
 fn entries_must_fit_the_banner_and_the_size() {
     for (banner, body, cause) in [
-        ("coordinate real general", "2 2 1\n1 2\n", "value is missing"),
+        (
+            "coordinate real general",
+            "2 2 1\n1 2\n",
+            "value is missing",
+        ),
         ("coordinate pattern general", "2 2 1\n1 2 5\n", "pattern"),
         ("coordinate real general", "2 2 1\n0 1 5\n", "index 0"),
         ("coordinate real general", "2 2 1\n1 2 5 0\n", "too many"),

@@ -55,8 +55,32 @@ fn gset(edges: &[(usize, usize, f64)]) -> String {
 /// Replaces stretches of a file by fragments that mean something to some reader.
 fn mutations() -> impl Strategy<Value = Vec<(Index, usize, &'static str)>> {
     let fragments = select(&[
-        "", "\n", " ", ",", ";", "\t", "\"", "[", "]", "{", "#", "%", "*", "-", ".", "0", "9", "e",
-        "é", "\r", "\0", "\x1B", "nan", "1e308", "4294967296", "18446744073709551615",
+        "",
+        "\n",
+        " ",
+        ",",
+        ";",
+        "\t",
+        "\"",
+        "[",
+        "]",
+        "{",
+        "#",
+        "%",
+        "*",
+        "-",
+        ".",
+        "0",
+        "9",
+        "e",
+        "é",
+        "\r",
+        "\0",
+        "\x1B",
+        "nan",
+        "1e308",
+        "4294967296",
+        "18446744073709551615",
     ]);
     vec((any::<Index>(), 0..4_usize, fragments), 1..5)
 }

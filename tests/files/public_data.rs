@@ -28,9 +28,16 @@ fn files(folder: PathBuf) -> Vec<(String, PathBuf)> {
 
 /// The words of each line that is not blank.
 fn words(path: &PathBuf) -> Vec<Vec<String>> {
-    let split = |line: &str| line.split_whitespace().map(String::from).collect::<Vec<_>>();
+    let split = |line: &str| {
+        line.split_whitespace()
+            .map(String::from)
+            .collect::<Vec<_>>()
+    };
     let text = fs::read_to_string(path).unwrap();
-    text.lines().map(split).filter(|row| !row.is_empty()).collect()
+    text.lines()
+        .map(split)
+        .filter(|row| !row.is_empty())
+        .collect()
 }
 
 /// The nodes and edges of a file, or why it is refused.
@@ -84,7 +91,9 @@ fn every_file_from_the_wild_is_read_or_refused_for_the_right_reason() {
         for outcome in [Graph::read(&path), bare.graph().map(|parsed| parsed.value)] {
             let counts = outcome.map(|graph| (graph.node_count(), graph.edge_count()));
             match expected(&name) {
-                Ok(expected) => assert_eq!(counts.map_err(|e| e.to_string()), Ok(expected), "{name}"),
+                Ok(expected) => {
+                    assert_eq!(counts.map_err(|e| e.to_string()), Ok(expected), "{name}")
+                }
                 Err(cause) => assert_refused(counts, &[cause]),
             }
         }

@@ -15,7 +15,8 @@ fn a_unit_diagonal_program_maximises_its_first_matrix() {
 
 #[test]
 fn the_header_may_have_comments_remarks_and_brackets() {
-    let header = "\"A title\n* A remark\n3 = mDIM\n1 = nBLOCK\n(3) = bLOCKsTRUCT\n{+1.0,+1.0,\n+1.0}\n";
+    let header =
+        "\"A title\n* A remark\n3 = mDIM\n1 = nBLOCK\n(3) = bLOCKsTRUCT\n{+1.0,+1.0,\n+1.0}\n";
     let text = PROGRAM.replace("3\n1\n3\n1 1 1\n", header);
     let (found, expected) = (reader(&text).sdp().unwrap(), reader(PROGRAM).sdp().unwrap());
     assert_eq!((found.value, found.warnings), (expected.value, Vec::new()));
@@ -41,11 +42,23 @@ fn identity_blocks_are_recognised() {
 #[test]
 fn the_first_constraint_that_does_not_fit_is_named_with_the_class() {
     for (from, to, cause) in [
-        ("5 1 4 4 1", "5 1 4 4 1\n5 1 1 1 1", "constraint 5 involves more"),
-        ("4 1 3 3 1", "4 1 3 3 -1", "constraint 4 fixes X(3, 3) to -1"),
+        (
+            "5 1 4 4 1",
+            "5 1 4 4 1\n5 1 1 1 1",
+            "constraint 5 involves more",
+        ),
+        (
+            "4 1 3 3 1",
+            "4 1 3 3 -1",
+            "constraint 4 fixes X(3, 3) to -1",
+        ),
         ("1 1 0 1 1 0", "1 1 2 1 1 2", "constraint 3 fixes X(1, 2)"),
         ("6 1 3 4", "6 1 2 4", "constraint 6 fixes X(2, 4), outside"),
-        ("5 1 4 4 1", "5 1 3 3 2", "constraint 5 fixes X(3, 3) to a second"),
+        (
+            "5 1 4 4 1",
+            "5 1 3 3 2",
+            "constraint 5 fixes X(3, 3) to a second",
+        ),
         ("6 1 3 4", "6 1 1 2", "no constraint fixes X(3, 4)"),
         ("6\n1\n4\n", "6\n2\n4 -3\n", "2 blocks"),
         ("6\n1\n4\n", "6\n1\n-4\n", "linear program"),

@@ -78,7 +78,14 @@ pub fn written(write: impl FnOnce(&mut Vec<u8>) -> std::io::Result<()>) -> Strin
 /// A `.npy` file of version 1 with any header.
 pub fn npy(header: &str, data: &[u8]) -> Vec<u8> {
     let length = (header.len() as u16 + 1).to_le_bytes();
-    [b"\x93NUMPY\x01\0", &length[..], header.as_bytes(), b"\n", data].concat()
+    [
+        b"\x93NUMPY\x01\0",
+        &length[..],
+        header.as_bytes(),
+        b"\n",
+        data,
+    ]
+    .concat()
 }
 
 /// The header of a row-major array.

@@ -163,13 +163,16 @@ fn damaged_bytes_are_refused() {
 
 #[test]
 fn a_format_that_is_not_read_is_named() {
-    let files: [(&[u8], &str); 9] = [
+    let files: [(&[u8], &str); 12] = [
         (b"<?xml version=\"1.0\"?>\n<graphml>\n", "GraphML"),
         (b"<!DOCTYPE html>\n<html>\n", "web page"),
         (b"digraph G {\n a -> b\n}\n", "Graphviz DOT"),
         (b"graph {\n a -- b\n}\n", "Graphviz DOT"),
         (b"{\"nodes\": [1, 2]}\n", "JSON"),
         (b"version https://git-lfs.github.com/spec/v1\n", "Git LFS"),
+        (b"(1, 2),\n(2, 3)\n", "tuples"),
+        (b"1 -- 2\n2 -- 3\n", "arrows"),
+        (b"1: 2 3\n2: 1 3\n3: 1 2\n", "adjacency list"),
         (b"BZh91AY&SY", "bzip2"),
         (b"PK\x03\x04\x14\0", "zip archive"),
         (b"\x7FELF\x02\x01\x01\0", "binary"),
@@ -196,7 +199,9 @@ fn a_missing_file_is_an_io_error_that_names_it() {
 #[test]
 fn a_stop_ends_an_endless_read() {
     let stop = Stop::new().after(std::time::Duration::from_millis(5));
-    let outcome = Reader::new("pipe", io::repeat(b'\n')).stop(stop).graph();
+    let outcome = Reader::new("pipe", b"1 2".chain(io::repeat(b'\n')))
+        .stop(stop)
+        .graph();
     assert!(matches!(outcome, Err(Error::Stopped(_))));
 }
 

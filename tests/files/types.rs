@@ -16,7 +16,12 @@ fn a_graph_sums_repeats_and_drops_self_loops() {
 
 #[test]
 fn entries_must_be_in_range_and_finite() {
-    let both = |size, entry| [Graph::new(size, [entry]).err(), Entries::new(size, [entry]).err()];
+    let both = |size, entry| {
+        [
+            Graph::new(size, [entry]).err(),
+            Entries::new(size, [entry]).err(),
+        ]
+    };
     for error in both(2, (0, 2, 1.0)) {
         assert!(matches!(error, Some(Error::Invalid { .. })));
     }
@@ -32,7 +37,9 @@ fn entries_must_be_in_range_and_finite() {
 fn names_must_be_distinct_and_one_for_each_node() {
     assert!(NodeNames::text(["a", "a"]).is_err());
     assert!(NodeNames::numbers(vec![2, 2]).is_err());
-    let outcome = Graph::new(3, []).unwrap().with_names(NodeNames::range(1, 2));
+    let outcome = Graph::new(3, [])
+        .unwrap()
+        .with_names(NodeNames::range(1, 2));
     assert!(matches!(outcome, Err(Error::Shape { .. })));
 }
 

@@ -109,7 +109,12 @@ pub(super) fn resolve_first_row(
     if pairs.is_weighted() {
         // A METIS file has three numbers in every row if its nodes have 1 or 3 neighbours.
         let is_regular = rows == n && [rows, 3 * rows].contains(&m.saturating_mul(2));
-        return match is_regular && metis::is_code(pairs.triplets[0].2) {
+        let third = pairs.triplets[0].2;
+        return match is_regular && metis::is_code(third) {
+            _ if n == m && third == rows as f64 && !is_listed => ambiguous(
+                "the size line of a matrix",
+                "put a \"%%MatrixMarket\" banner above it",
+            ),
             true if !is_listed => ambiguous("a METIS header", "--format metis"),
             _ if m == rows && m > n => ambiguous("a header", "remove the third number"),
             _ => Ok(names),

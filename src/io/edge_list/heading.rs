@@ -1,6 +1,6 @@
 //! Which columns of an edge list hold the two ends and the weight.
 
-use super::layout::{Row, is_number};
+use super::rows::{Row, are_numbered, is_number};
 use crate::io::message::quoted;
 
 /// Headings, in lower case and without punctuation.
@@ -34,6 +34,8 @@ const TARGETS: [&str; 13] = [
     "dest",
 ];
 const WEIGHTS: [&str; 5] = ["weight", "weights", "edgeweight", "w", "value"];
+/// Headings of a first column that may only count the rows.
+const COUNTERS: [&str; 7] = ["id", "edge", "edgeid", "index", "no", "rowid", "unnamed0"];
 /// Parts of the headings of numeric columns that are surely not weights.
 const NOT_WEIGHTS: [&str; 7] = ["time", "date", "year", "type", "label", "index", "unixts"];
 
@@ -61,6 +63,12 @@ pub(super) fn named_ends(heading: &Row<'_>) -> Option<[usize; 2]> {
     Some([column(heading, &SOURCES)?, column(heading, &TARGETS)?])
 }
 
+/// Whether a line is a heading that names both ends. A title such as "from 1990 to 2000" is not.
+pub(in crate::io) fn is_heading(text: &str) -> bool {
+    let row: Row<'_> = text.split([',', ';', '\t', '|']).map(Into::into).collect();
+    named_ends(&row).is_some()
+}
+
 impl Columns {
     /// `i j [weight ...]`, if there are enough columns.
     pub(super) fn in_order(width: usize) -> Option<Self> {
@@ -71,10 +79,10 @@ impl Columns {
         })
     }
 
-    /// The columns that `heading` names, if it has two for the ends. `edge` is the row below it.
+    /// The columns that `heading` names, if it has two for the ends. `edges` are the rows below it.
     pub(super) fn under(
         heading: &Row<'_>,
-        edge: &Row<'_>,
+        edges: &[Row<'_>],
         warnings: &mut Vec<String>,
     ) -> Option<Self> {
         let mentions_weight = || {
@@ -85,6 +93,10 @@ impl Columns {
         let mut weight = column(heading, &WEIGHTS).or_else(mentions_weight);
         let is_free = |at: &usize| Some(*at) != weight && !heading[*at].is_empty();
         let mut free: Vec<_> = (0..heading.len()).filter(is_free).collect();
+        let is_counter = || COUNTERS.contains(&&*simplified(&heading[0])) && are_numbered(edges);
+        if matches!(free[..], [0, _, _, ..]) && is_counter() {
+            free.remove(0);
+        }
         let ends = named_ends(heading).or_else(|| {
             let ends = *free.first_chunk()?;
             let [a, b] = ends.map(|at| quoted(&heading[at]));
@@ -98,7 +110,7 @@ impl Columns {
             let name = simplified(&heading[at]);
             name != "id"
                 && !NOT_WEIGHTS.iter().any(|part| name.contains(part))
-                && edge.get(at).is_some_and(|field| is_number(field))
+                && edges[0].get(at).is_some_and(|field| is_number(field))
         };
         match (weight, &free[..]) {
             (Some(_), _) | (None, []) => {}

@@ -1,17 +1,19 @@
-//! Tells the separator, the heading and the meaning of the columns from the first lines.
+//! Tells the title, the heading and the meaning of the columns from the first lines.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 use super::heading::{Columns, named_ends};
-use crate::Result;
-use crate::io::message::{fault, quoted};
-use crate::io::text::{
-    MAX_TITLE, Sample, Separator, Split, is_comment, is_data, number, split_numbers,
-    starts_with_numbers,
+use super::rows::{
+    Row, are_adjacency_matrix, are_numbered, fields, is_number, mark_of, separator_of, split,
+    split_rows,
 };
+use crate::Result;
+use crate::io::message::{WRONG_FILE, fault, quoted};
+use crate::io::text::{MAX_TITLE, Sample, Separator, Split, is_comment, is_data};
 
-/// The marks that may separate fields, likeliest first where several occur.
-const MARKS: &[u8] = b"\t;,|";
+/// The Unix times of the years 1990 to 2040.
+const UNIX_TIMES: Range<u64> = 631_152_000..2_240_611_200;
 
 /// How the rows of an edge list are to be read.
 #[derive(Debug)]
@@ -27,71 +29,6 @@ pub(super) struct Layout {
     pub(super) warnings: Vec<String>,
 }
 
-pub(super) type Row<'a> = Vec<Cow<'a, str>>;
-
-pub(super) fn is_number(field: &str) -> bool {
-    number::real(field).is_some()
-}
-
-/// A row without the `{'weight': 2}` that NetworkX puts after it, and what that holds.
-pub(super) fn split_attributes(text: &str) -> (&str, Option<&str>) {
-    let split = text.strip_suffix('}').and_then(|text| text.split_once('{'));
-    match split {
-        Some((row, inside))
-            if row.ends_with([' ', '\t', ',', ';'])
-                && (inside.is_empty() || inside.starts_with('\'')) =>
-        {
-            (row, Some(inside))
-        }
-        _ => (text, None),
-    }
-}
-
-fn split(separator: Option<Separator>, text: &str) -> Split<'_> {
-    let Some(separator) = separator else {
-        return split_numbers(text);
-    };
-    // Names may hold a "#", so only one that stands alone between blanks starts a comment.
-    let is_blank = matches!(separator, Separator::Blank | Separator::Mark(b'\t'));
-    let comment = is_blank.then(|| text.find(" # ").or_else(|| text.find("\t# ")));
-    let row = &text[..comment.flatten().unwrap_or(text.len())];
-    let row = if row.contains('"') { text } else { row };
-    separator.split(row.trim_end_matches([' ', '\t', ',', ';']))
-}
-
-fn fields(separator: Option<Separator>, text: &str) -> Row<'_> {
-    let mut row: Row<'_> = split(separator, split_attributes(text).0).collect();
-    while row.last().is_some_and(|field| field.is_empty()) {
-        row.pop();
-    }
-    row
-}
-
-/// The separator that the later half of the rows show, since those are past any title.
-fn separator_of(rows: &[&str]) -> Option<Separator> {
-    let rows = &rows[rows.len() / 2..];
-    let most = |separator, holds: &dyn Fn(&Row<'_>) -> bool| {
-        let agreeing = rows.iter().filter(|row| holds(&fields(separator, row)));
-        2 * agreeing.count() > rows.len()
-    };
-    if most(None, &|row| {
-        row.len() > 1 && row.iter().all(|field| is_number(field))
-    }) {
-        return None;
-    }
-    // In `a b 0,5` the comma is a decimal mark.
-    let weighted = |row: &Row<'_>| {
-        row.len() == 3 && is_number(&row[2]) && !row[..2].iter().any(|end| end.contains(','))
-    };
-    let blanks_suffice = most(Some(Separator::Blank), &weighted);
-    let marks = MARKS
-        .iter()
-        .filter(|&&mark| mark != b',' || !blanks_suffice);
-    let mut separators = marks.map(|&mark| Some(Separator::Mark(mark)));
-    let found = separators.find(|&separator| most(separator, &|row| row.len() > 1));
-    found.unwrap_or(Some(Separator::Blank))
-}
-
 /// Whether a row is a title or a heading, given the rows `below` and a `typical` one of them.
 fn is_above_data(row: &Row<'_>, below: &[Row<'_>], typical: &Row<'_>) -> bool {
     let is_numeric = |fields: &[Cow<'_, str>]| fields.iter().all(|field| is_number(field));
@@ -101,6 +38,10 @@ fn is_above_data(row: &Row<'_>, below: &[Row<'_>], typical: &Row<'_>) -> bool {
             .iter()
             .any(|other| other.iter().take(2).any(|end| end == name))
     };
+    // pandas numbers its rows under an empty heading, and may number the columns too.
+    if row.len() > 2 && row[0].is_empty() && are_numbered(below) {
+        return true;
+    }
     if below.is_empty() || is_numeric(ends) || recurs(&row[0]) {
         return false;
     }
@@ -129,19 +70,44 @@ fn count_above(rows: &[Row<'_>], typical: &Row<'_>) -> usize {
     named.map_or(unnamed, |at| at + 1)
 }
 
-/// The fields of the rows. Above rows of numbers, words are split at the numbers' own mark if
-/// they have one, since headings may hold spaces or be empty.
-fn split_rows<'a>(separator: Option<Separator>, texts: &[&'a str]) -> Vec<Row<'a>> {
-    let last = texts.last().copied().unwrap_or_default();
-    let mut marks = MARKS.iter().map(|&mark| Some(Separator::Mark(mark)));
-    let mark = marks
-        .find(|&mark| fields(mark, last) == fields(None, last))
-        .flatten();
-    let split = |text: &&'a str| match fields(separator.or(mark), text) {
-        row if separator.is_some() || (row.len() > 1 && !starts_with_numbers(text, 2)) => row,
-        _ => fields(None, text),
-    };
-    texts.iter().map(split).collect()
+/// The fields of the row `above` the `edges`, if it is their heading. `text` is the first edge.
+fn as_heading<'a>(above: &Row<'a>, edges: &[Row<'_>], text: &str, width: usize) -> Option<Row<'a>> {
+    // R numbers its rows in quotes, and gives that column no heading.
+    if above.len() > 1 && above.len() + 1 == width && text.starts_with('"') && are_numbered(edges) {
+        return Some([&["".into()], &above[..]].concat());
+    }
+    (named_ends(above).is_some() || above.len() == width).then(|| above.clone())
+}
+
+/// The columns of `edges` that have no heading, the first of which is on `line`.
+fn bare_columns(
+    edges: &[Row<'_>],
+    line: u64,
+    has_timestamps: bool,
+    warnings: &mut Vec<String>,
+) -> Result<Option<Columns>> {
+    let width = edges[0].len();
+    if width > 3 + usize::from(has_timestamps) {
+        let cause = format!("there are {width} columns and no heading");
+        let remedy = "add one that names source, target and weight, quote names and \
+                      numbers that hold a separator, or save a matrix as Matrix Market";
+        return Err(fault(line, cause, remedy));
+    }
+    if may_be_heading(&edges[0], &edges[1..]) {
+        warnings.push(format!(
+            "line {line} was read as an edge; if it is a heading, use \"source\" and \"target\""
+        ));
+    }
+    let third = |row: &Row<'_>| row.get(2)?.parse().ok();
+    if edges
+        .iter()
+        .all(|row| third(row).is_some_and(|time| UNIX_TIMES.contains(&time)))
+    {
+        let warning = "the third column was read as the weight, but looks like Unix times; \
+                       a heading \"source target time\" leaves it out";
+        warnings.push(warning.into());
+    }
+    Ok(Columns::in_order(width))
 }
 
 impl Layout {
@@ -149,45 +115,53 @@ impl Layout {
     pub(super) fn of(sample: &Sample, has_timestamps: bool) -> Result<Self> {
         let numbered = sample.lines.iter().map(String::as_str).enumerate();
         let (places, texts): (Vec<_>, Vec<_>) = numbered.filter(|line| is_data(line.1)).unzip();
-        let separator = separator_of(&texts);
-        let rows = split_rows(separator, &texts);
+        let no_edges = || fault(None, "there are no edges", WRONG_FILE);
+        let (separator, mark) = (
+            separator_of(&texts),
+            mark_of(texts.last().ok_or_else(no_edges)?),
+        );
+        let rows = split_rows(separator, mark, &texts);
         let mut by_width: Vec<_> = rows[rows.len() / 2..].iter().collect();
         by_width.sort_by_key(|row| row.len());
-        let no_edges = || {
-            fault(
-                None,
-                "there are no edges",
-                "check that this is the right file",
-            )
-        };
-        let typical = by_width.get(by_width.len() / 2).ok_or_else(no_edges)?;
+        let typical = by_width[by_width.len() / 2];
         let first = count_above(&rows, typical);
-        let edge = rows.get(first).ok_or_else(no_edges)?;
+        let edges = Some(&rows[first..])
+            .filter(|edges| !edges.is_empty())
+            .ok_or_else(no_edges)?;
 
-        let is_heading =
-            |at: &usize| named_ends(&rows[*at]).is_some() || rows[*at].len() == typical.len();
-        let heading = first.checked_sub(1).filter(is_heading);
-        let titles = heading.unwrap_or(first);
+        let heading = first.checked_sub(1).and_then(|at| {
+            Some((
+                texts[at],
+                as_heading(&rows[at], edges, texts[first], typical.len())?,
+            ))
+        });
+        let titles = first - usize::from(heading.is_some());
         // SNAP puts its heading in the last comment.
-        let comment = sample.lines[..places[first]]
-            .iter()
-            .rfind(|line| is_comment(line));
-        let comment = comment.map(|line| line.trim_start_matches(['#', '%', '/', ' ']));
-        let heading = heading.map(|at| (texts[at], rows[at].clone())).or_else(|| {
-            let (text, row) = comment.map(|text| (text, fields(separator, text)))?;
+        let heading = heading.or_else(|| {
+            let comment = sample.lines[..places[first]]
+                .iter()
+                .rfind(|line| is_comment(line))?;
+            let text = comment.trim_start_matches(['#', '%', '/', ' ']);
+            let row = fields(separator, text);
             (row.len() == typical.len() && named_ends(&row).is_some()).then_some((text, row))
         });
 
         let (line, mut warnings) = (places[first] as u64 + 1, Vec::new());
+        let is_named = heading
+            .as_ref()
+            .is_some_and(|(_, row)| named_ends(row).is_some());
+        if !is_named && are_adjacency_matrix(edges) {
+            let remedy = "save it as Matrix Market, or, if these are edges, add a heading that \
+                          names source and target";
+            return Err(fault(
+                line,
+                "the table looks like an adjacency matrix",
+                remedy,
+            ));
+        }
         let columns = match &heading {
-            Some((_, names)) => Columns::under(names, edge, &mut warnings),
-            None if edge.len() > 3 + usize::from(has_timestamps) => {
-                let cause = format!("there are {} columns and no heading", edge.len());
-                let remedy = "add one that names source, target and weight, quote names and \
-                              numbers that hold a separator, or save a matrix as Matrix Market";
-                return Err(fault(line, cause, remedy));
-            }
-            None => Columns::in_order(edge.len()),
+            Some((_, names)) => Columns::under(names, edges, &mut warnings),
+            None => bare_columns(edges, line, has_timestamps, &mut warnings)?,
         };
         let columns = columns.ok_or_else(|| {
             let cause = format!(
@@ -200,13 +174,12 @@ impl Layout {
                 "write two nodes and perhaps a weight on each line",
             )
         })?;
-        if heading.is_none() && may_be_heading(edge, &rows[first + 1..]) {
-            warnings.push(format!(
-                "line {line} was read as an edge; if it is a heading, use \"source\" and \"target\""
-            ));
-        }
+        // Further columns may have empty cells, which only their mark keeps in place.
+        let is_table = heading
+            .as_ref()
+            .is_some_and(|(text, row)| row.len() > 3 && fields(mark, text) == *row);
         Ok(Self {
-            separator,
+            separator: separator.or(mark.filter(|_| is_table)),
             preamble: places[first],
             title: (titles > 0).then(|| (titles, quoted(texts[0]))),
             heading: heading.map(|(text, _)| text.to_owned()),

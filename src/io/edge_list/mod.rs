@@ -3,6 +3,7 @@
 mod counts;
 mod heading;
 mod layout;
+mod rows;
 
 use std::borrow::Cow;
 
@@ -12,9 +13,11 @@ use super::message::{counted, fault, quoted};
 use super::text::{Line, Sample, Text, is_comment, is_data, number};
 use crate::Result;
 use crate::problems::{Graph, NodeName};
-use layout::{Layout, split_attributes};
+use layout::Layout;
+use rows::split_attributes;
 
 pub(super) use counts::Declared;
+pub(super) use heading::is_heading;
 
 /// Reads the list whose first lines are `sample`. Unless the user said that it is one, its
 /// first row may turn out to be a header.

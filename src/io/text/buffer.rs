@@ -3,7 +3,7 @@
 use std::io::{ErrorKind, Read};
 
 use super::decode::Bytes;
-use crate::io::message::{fault, read_failure};
+use crate::io::message::{WRONG_FILE, fault, read_failure};
 use crate::{Error, Result, Stop};
 
 /// The longest line. A METIS row of eight million neighbours fits.
@@ -76,7 +76,7 @@ impl<'a> Buffer<'a> {
                     "the line is longer than the limit of {} MiB",
                     MAX_LINE >> 20
                 );
-                return Err(fault(line, cause, "check that this is the right file"));
+                return Err(fault(line, cause, WRONG_FILE));
             }
             self.read_chunk()?;
         }
