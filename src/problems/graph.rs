@@ -69,4 +69,14 @@ impl Graph {
     pub fn names(&self) -> &NodeNames {
         &self.names
     }
+
+    /// The total weight of the edges at each node.
+    pub(crate) fn degrees(&self) -> Vec<f64> {
+        let mut degrees = vec![0.0; self.node_count()];
+        for (i, j, weight) in self.edges() {
+            degrees[i] += weight;
+            degrees[j] += weight;
+        }
+        degrees
+    }
 }

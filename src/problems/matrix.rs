@@ -53,6 +53,18 @@ impl Entries {
     pub fn iter(&self) -> impl ExactSizeIterator<Item = (usize, usize, f64)> + Clone + '_ {
         widen(&self.triplets)
     }
+
+    /// The number of distinct pairs of different nodes that an entry joins, where a node is
+    /// `block` consecutive rows.
+    pub fn edge_count(&self, block: std::num::NonZeroUsize) -> usize {
+        let nodes = self.iter().map(|(i, j, _)| (i / block, j / block));
+        let pairs = nodes.filter(|(i, j)| i != j);
+        let mut keys =
+            Vec::from_iter(pairs.map(|(i, j)| (i.max(j) as u64) << 32 | i.min(j) as u64));
+        keys.sort_unstable();
+        keys.dedup();
+        keys.len()
+    }
 }
 
 /// Triplets with their indices as `usize`.

@@ -1,18 +1,38 @@
-//! Problems as users pose them: graphs, matrices and rotation measurements.
+//! Problems as users pose them: graphs, matrices and rotation measurements, and the applications
+//! that turn them into an [`Answer`] with a bound.
+//!
+//! | application | data | rounded answer |
+//! |---|---|---|
+//! | [`MaxCut`] | [`Graph`] | [`Assignment`] of ±1 |
+//! | [`Communities`] | [`Graph`] | [`Assignment`] of ±1 |
+//! | [`Qubo`] | [`Entries`] | [`Assignment`] of 0 and 1 |
+//! | [`Rotations`] | [`RotationGraph`] | [`Orientations`] |
 
+pub(crate) mod answer;
+mod application;
+mod communities;
 pub mod generate;
 mod graph;
 pub(crate) mod limits;
 mod matrix;
+mod maxcut;
 mod measurements;
 mod names;
 mod pairs;
 pub(crate) mod quaternion;
+mod qubo;
+mod rotations;
+pub(crate) mod signs;
 
+pub use answer::{Answer, Assignment};
+pub use communities::Communities;
 pub use graph::Graph;
 pub use matrix::Entries;
+pub use maxcut::MaxCut;
 pub use measurements::{RotationGraph, RotationMeasurement};
 pub use names::{NodeName, NodeNames};
+pub use qubo::Qubo;
+pub use rotations::{Orientations, Rotations};
 
 pub(crate) use matrix::Triplet;
 pub(crate) use pairs::merge_pairs;

@@ -95,4 +95,6 @@ pub enum Phase {
     Iterating,
     /// About to try a certificate.
     Certifying,
+    /// About to round the finished relaxation of an application.
+    Rounding,
 }

@@ -45,7 +45,7 @@ impl Cost {
     }
 
     /// The entries, if they are known.
-    pub(super) fn explicit(&self) -> Option<&SparsePlusLowRank<f64>> {
+    pub(crate) fn explicit(&self) -> Option<&SparsePlusLowRank<f64>> {
         match &self.0 {
             Form::Explicit(matrix) => Some(matrix),
             Form::Opaque { .. } => None,

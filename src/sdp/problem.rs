@@ -30,14 +30,14 @@ const MAX_SCALE: f64 = 1e100;
 #[derive(Clone, Debug)]
 pub struct Problem {
     /// The cost to minimise, less `diagonal`.
-    pub(super) coupling: Cost,
+    pub(crate) coupling: Cost,
     /// The diagonal blocks, which only add a constant, one after another.
     pub(super) diagonal: Vec<f64>,
     /// Whether they were part of the matrix given, as the paper's experiments would leave them.
     pub(super) diagonal_given: bool,
     pub(super) block: usize,
     /// −1 for a maximisation, whose cost is stored negated.
-    pub(super) sign: f64,
+    pub(crate) sign: f64,
     /// The trace of `diagonal`, over all processes.
     pub(super) constant: f64,
     /// n, over all processes.
@@ -182,7 +182,7 @@ impl Problem {
         self.sign * (coupled_cost + self.constant) + 0.0
     }
 
-    pub(super) fn rounding_floor(&self) -> f64 {
+    pub(crate) fn rounding_floor(&self) -> f64 {
         ROUNDING_FLOOR * self.mass
     }
 

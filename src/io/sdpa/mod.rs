@@ -1,6 +1,7 @@
 //! Sparse SDPA files: maximise ⟨F₀, X⟩ over X ⪰ 0 with ⟨Fₖ, X⟩ = cₖ.
 
 mod constraints;
+mod problem;
 
 use super::counts::{Size, Tally};
 use super::message::{FETCH_AGAIN, fault, quoted};

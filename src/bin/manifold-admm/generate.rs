@@ -1,0 +1,124 @@
+//! The `generate` command.
+
+use std::path::PathBuf;
+
+use clap::{Args, Subcommand};
+use manifold_admm::Error;
+use manifold_admm::io::{write_atomically, write_g2o, write_gset, write_matrix_market};
+use manifold_admm::problems::generate;
+
+use crate::console::print;
+use crate::failure::Failure;
+use crate::tables;
+
+#[derive(Args)]
+pub struct Generate {
+    #[command(subcommand)]
+    kind: Kind,
+    /// The same seed gives the same instance
+    #[arg(long, value_name = "S", default_value_t = 0, global = true)]
+    seed: u64,
+}
+
+#[derive(Subcommand)]
+enum Kind {
+    /// A grid that wraps around, with weights of +1 and -1, for maxcut
+    Torus {
+        /// Rows of the grid
+        #[arg(long, value_name = "N")]
+        rows: usize,
+        /// Columns of the grid [default: as many as rows]
+        #[arg(long, value_name = "N", alias = "cols")]
+        columns: Option<usize>,
+    },
+    /// A graph in which every pair is equally likely to be an edge, for maxcut
+    Random {
+        /// The number of nodes
+        #[arg(long, value_name = "N")]
+        nodes: usize,
+        /// The mean number of neighbours
+        #[arg(long, value_name = "K", default_value_t = 5.0)]
+        degree: f64,
+    },
+    /// A graph with two hidden communities of equal size, for communities
+    Planted {
+        /// The number of nodes
+        #[arg(long, value_name = "N")]
+        nodes: usize,
+        /// The mean number of neighbours in a node's own community
+        #[arg(long, value_name = "K", default_value_t = 12.0)]
+        within: f64,
+        /// The mean number of neighbours in the other
+        #[arg(long, value_name = "K", default_value_t = 2.0)]
+        between: f64,
+        /// Also write the true community of each node
+        #[arg(long, value_name = "FILE.csv")]
+        labels: Option<PathBuf>,
+    },
+    /// A g2o pose graph along a robot's path, for rotations
+    Rotations {
+        /// The number of poses
+        #[arg(long, value_name = "N")]
+        nodes: usize,
+        /// 2 for the plane, 3 for space
+        #[arg(long, value_name = "D", default_value_t = 3)]
+        dimension: usize,
+        /// Measurements beyond those between consecutive poses [default: as many as poses]
+        #[arg(long, value_name = "N")]
+        loops: Option<usize>,
+        /// The deviation of a measurement about each axis
+        #[arg(long, value_name = "RADIANS", default_value_t = 0.05)]
+        noise: f64,
+    },
+    /// A symmetric Matrix Market cost with entries uniform on [0, 1], for sdp --block
+    Block {
+        /// The number of rows
+        #[arg(long, value_name = "N")]
+        size: usize,
+        /// The share of the entries that are not zero
+        #[arg(long, value_name = "S", default_value_t = 0.02)]
+        density: f64,
+    },
+}
+
+pub fn run(args: &Generate) -> Result<(), Failure> {
+    write(&args.kind, args.seed).map_err(|error| match error {
+        Error::Invalid { .. } => Failure::usage(error),
+        _ => error.into(),
+    })
+}
+
+fn write(kind: &Kind, seed: u64) -> manifold_admm::Result<()> {
+    let graph = match *kind {
+        Kind::Torus { rows, columns } => generate::torus(rows, columns.unwrap_or(rows), seed)?,
+        Kind::Random { nodes, degree } => generate::random_graph(nodes, degree, seed)?,
+        Kind::Planted {
+            nodes,
+            within,
+            between,
+            ref labels,
+        } => {
+            let (graph, truth) = generate::planted_partition(nodes, within, between, seed)?;
+            if let Some(path) = labels {
+                let (names, truth) = (graph.names(), truth.into());
+                write_atomically(path, |out| tables::labels(names, "community", &truth, out))?;
+            }
+            graph
+        }
+        Kind::Rotations {
+            nodes,
+            dimension,
+            loops,
+            noise,
+        } => {
+            let loops = loops.unwrap_or(nodes);
+            let (graph, _) = generate::noisy_rotations(dimension, nodes, loops, noise, seed)?;
+            return print(|out| write_g2o(&graph, out));
+        }
+        Kind::Block { size, density } => {
+            let cost = generate::block_cost(size, density, seed)?;
+            return print(|out| write_matrix_market(&cost, out));
+        }
+    };
+    print(|out| write_gset(&graph, out))
+}

@@ -1,0 +1,47 @@
+//! The `manifold-admm` command: from a user's file to an answer with a certified bound.
+
+mod arguments;
+mod commands;
+mod console;
+mod failure;
+mod generate;
+mod json;
+mod outputs;
+mod plot;
+mod progress;
+mod report;
+mod session;
+mod summary;
+mod tables;
+mod trace;
+mod units;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser};
+
+use arguments::{Cli, Command};
+use failure::{Exit, Failure};
+
+fn main() -> ExitCode {
+    let exit = run(Cli::parse().command).unwrap_or_else(Failure::announce);
+    ExitCode::from(exit as u8)
+}
+
+fn run(command: Command) -> Result<Exit, Failure> {
+    match command {
+        Command::Maxcut(args) => commands::maxcut(&args),
+        Command::Communities(args) => commands::communities(&args),
+        Command::Qubo(args) => commands::qubo(&args),
+        Command::Rotations(args) => commands::rotations(&args),
+        Command::Sdp(args) => commands::sdp(&args),
+        Command::Generate(args) => generate::run(&args).map(|()| Exit::Done),
+        Command::Completions { shell } => {
+            // The generator panics if its output fails, so it writes to memory.
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "manifold-admm", &mut script);
+            console::print(|out| out.write_all(&script))?;
+            Ok(Exit::Done)
+        }
+    }
+}

@@ -1,0 +1,122 @@
+//! What standard error shows during a run: a line that updates, a log, or just the warnings.
+
+use std::io::{self, IsTerminal};
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use manifold_admm::sdp::{Phase, Progress};
+
+use crate::arguments::OutputArgs;
+use crate::console;
+
+/// How often the progress line is drawn.
+const REFRESH: Duration = Duration::from_millis(100);
+
+/// The log has a row when the iterations have doubled, and at least this often.
+const LOG_PERIOD: Duration = Duration::from_secs(1);
+
+pub enum Display {
+    Quiet,
+    Warnings,
+    Log,
+    Line(ProgressBar),
+}
+
+impl Display {
+    pub fn new(args: &OutputArgs) -> Self {
+        if args.quiet {
+            Self::Quiet
+        } else if args.verbose {
+            Self::Log
+        } else if io::stderr().is_terminal() {
+            let style = ProgressStyle::with_template("{spinner} {elapsed_precise}  {wide_msg}");
+            let line = ProgressBar::new_spinner()
+                .with_style(style.expect("the template is valid"))
+                .with_message("reading")
+                .with_finish(ProgressFinish::AndClear);
+            // The clock keeps running through a long factorisation.
+            line.enable_steady_tick(REFRESH);
+            Self::Line(line)
+        } else {
+            Self::Warnings
+        }
+    }
+
+    /// Whether it has any use for progress reports.
+    pub fn is_shown(&self) -> bool {
+        matches!(self, Self::Log | Self::Line(_))
+    }
+
+    pub fn warn(&self, text: &str) {
+        match self {
+            Self::Quiet => {}
+            Self::Line(line) => line.suspend(|| console::note("warning", text)),
+            _ => console::note("warning", text),
+        }
+    }
+
+    /// Takes the line off the terminal, before something else is printed there.
+    pub fn clear(&self) {
+        if let Self::Line(line) = self {
+            line.finish_and_clear();
+        }
+    }
+
+    /// A hook that shows as many of the reports as a person can follow.
+    pub fn follower(&self) -> impl FnMut(&Progress) + Send {
+        let mut shown: Option<Progress> = None;
+        move |now| {
+            let is_due = |period| {
+                shown.is_none_or(|last| {
+                    (last.phase, last.rank, last.method) != (now.phase, now.rank, now.method)
+                        || now.iteration >= 2 * last.iteration
+                        || now.elapsed >= last.elapsed + period
+                })
+            };
+            match self {
+                Self::Line(line) if is_due(REFRESH) => line.set_message(message(now)),
+                Self::Log if is_due(LOG_PERIOD) => console::log(&row(now, shown.is_none())),
+                _ => return,
+            }
+            shown = Some(*now);
+        }
+    }
+}
+
+fn activity(progress: &Progress) -> &'static str {
+    match progress.phase {
+        Phase::Certifying => "certifying",
+        Phase::Rounding => "rounding",
+        _ => progress.method.name(),
+    }
+}
+
+fn gap(progress: &Progress) -> String {
+    let estimate = progress.estimated_gap;
+    estimate.map_or("-".to_owned(), |gap| format!("{gap:.1e}"))
+}
+
+fn message(progress: &Progress) -> String {
+    let Progress {
+        rank, iteration, ..
+    } = progress;
+    let (gap, activity) = (gap(progress), activity(progress));
+    let objective = crate::units::number(progress.objective);
+    format!("gap {gap}  rank {rank}  iteration {iteration}  {activity}  objective {objective}")
+}
+
+fn row(progress: &Progress, is_first: bool) -> String {
+    let heading = match is_first {
+        true => "iteration    seconds          objective   est. gap  rank  step\n",
+        false => "",
+    };
+    format!(
+        "{heading}{:9} {:10.3} {:18.9e} {:>10} {:5}  {}\n",
+        progress.iteration,
+        progress.elapsed.as_secs_f64(),
+        progress.objective,
+        gap(progress),
+        progress.rank,
+        activity(progress),
+    )
+}

@@ -1,0 +1,139 @@
+//! What the applications return, and the order of their two steps.
+
+use std::time::{Duration, Instant};
+
+use ndarray::Array1;
+
+use crate::linalg::{Space, parallel};
+use crate::sdp::{Control, Evidence, Phase, Problem, Progress, Settings, Solution, Status};
+use crate::{Result, Stop, StopReason};
+
+/// A solved relaxation, and apart from it the answer to the original problem.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Answer<T> {
+    /// The semidefinite relaxation. Its bound holds for the original problem too.
+    pub relaxation: Solution,
+    /// The answer rounded from it. It is absent only if zero rounds were asked for.
+    pub rounded: Option<T>,
+    /// The status of the relaxation, unless an interrupt or the time limit cut the rounding short.
+    pub status: Status,
+    /// The time spent rounding.
+    pub round_time: Duration,
+}
+
+/// A relaxation that was not rounded.
+impl<T> From<Solution> for Answer<T> {
+    fn from(relaxation: Solution) -> Self {
+        Self {
+            status: relaxation.status,
+            relaxation,
+            rounded: None,
+            round_time: Duration::ZERO,
+        }
+    }
+}
+
+/// One of two labels for each node or variable.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Assignment {
+    /// The sides ±1 of a cut or a split, the first being +1; or the 0/1 vector of a QUBO.
+    pub labels: Array1<i8>,
+    /// The weight of the cut, the modularity of the split, or xᵀQx.
+    pub value: f64,
+    /// No assignment does better than this. It is the bound of the relaxation, moved to the
+    /// nearest possible value where the weights are integers.
+    pub bound: Option<f64>,
+    /// Why no assignment is better, if `value` meets `bound` exactly. [`Evidence::is_proof`] says
+    /// whether that leaves anything to chance.
+    pub optimality: Option<Evidence>,
+}
+
+/// How much rounding was asked for. `None` leaves it to the size of the problem.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Effort {
+    pub(crate) rounds: Option<u64>,
+    pub(crate) polish: Option<u64>,
+}
+
+/// Polls a [`Stop`] for the rounding of a problem, and remembers whether it fired.
+pub(crate) struct Watch<'a> {
+    space: &'a dyn Space,
+    stop: Stop,
+    fired: Option<StopReason>,
+    /// When a snapshot is due, and the call that takes it. One is enough: the relaxation is final.
+    snapshot: Option<(Stop, Box<dyn FnOnce() + Send + 'a>)>,
+}
+
+impl Watch<'_> {
+    /// Whether to skip the work that comes next. Every process must ask at the same points.
+    pub(crate) fn should_stop(&mut self) -> bool {
+        let agreed = |stop: &Stop| self.space.agree_to_stop(stop);
+        if let Some((_, take)) = self.snapshot.take_if(|(due, _)| agreed(due).is_some()) {
+            take();
+        }
+        self.fired = self.fired.or_else(|| agreed(&self.stop));
+        self.fired.is_some()
+    }
+}
+
+/// Solves `problem` and then calls `round`, under one time limit and one limit on threads.
+pub(crate) fn relax_and_round<T: Send>(
+    problem: &Problem,
+    settings: &Settings,
+    mut control: Control<'_>,
+    effort: Effort,
+    round: impl FnOnce(&Solution, &mut Watch<'_>) -> Result<T> + Send,
+) -> Result<Answer<T>> {
+    if effort.rounds == Some(0) {
+        return problem.solve_with(settings, control).map(Answer::from);
+    }
+    let solve_began = Instant::now();
+    let limits = settings.time_limit.into_iter();
+    let stop = limits.fold(control.stop.clone(), Stop::after);
+    // The solve only borrows the hooks, so that they outlast it.
+    let (mut on_progress, snapshots) = (control.on_progress.take(), control.on_snapshot.take());
+    let mut on_snapshot = None;
+    let mut control = control;
+    if let Some(hook) = &mut on_progress {
+        control = control.on_progress(hook);
+    }
+    if let Some((period, hook)) = snapshots {
+        let (_, hook) = on_snapshot.insert((Stop::new().after(period), hook));
+        control = control.on_snapshot(period, hook);
+    }
+    let relaxation = problem.solve_with(settings, control)?;
+    if let Some(hook) = &mut on_progress {
+        hook(&Progress {
+            phase: Phase::Rounding,
+            iteration: relaxation.iterations,
+            elapsed: solve_began.elapsed(),
+            objective: relaxation.objective,
+            estimated_gap: relaxation.relative_gap(),
+            rank: relaxation.rank(),
+            method: relaxation.method,
+        });
+    }
+
+    let began = Instant::now();
+    let job = || {
+        let relaxation = &relaxation;
+        let mut watch = Watch {
+            space: problem.space(),
+            stop,
+            fired: None,
+            snapshot: on_snapshot
+                .map(|(due, mut hook)| (due, Box::new(move || hook(relaxation)) as _)),
+        };
+        round(relaxation, &mut watch).map(|rounded| (rounded, watch.fired))
+    };
+    // Only the products of a very large problem are shared, so a pool is entered just to cap them.
+    let (rounded, fired) = parallel::in_pool(settings.threads, 0, job)??;
+    Ok(Answer {
+        status: fired.map_or(relaxation.status, Status::from),
+        relaxation,
+        rounded: Some(rounded),
+        round_time: began.elapsed(),
+    })
+}

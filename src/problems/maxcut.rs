@@ -1,0 +1,64 @@
+//! The heaviest cut of a graph.
+
+use super::Graph;
+use super::answer::{Answer, Assignment, Effort};
+use super::application::application_methods;
+use super::signs::{self, Spacing};
+use crate::Result;
+use crate::linalg::{SparseMatrix, compensated_sum};
+use crate::sdp::{Control, Problem, Settings};
+
+/// Splits the nodes in two so that the edges between the sides weigh the most.
+///
+/// The relaxation maximises ⟨L/4, X⟩, L being the Laplacian. It is rounded by 64 random
+/// hyperplanes, and the best of their cuts is polished by simulated annealing.
+///
+/// ```
+/// use manifold_admm::problems::{Graph, MaxCut};
+/// use manifold_admm::sdp::Settings;
+///
+/// let pentagon = Graph::new(5, (0..5).map(|i| (i, (i + 1) % 5, 1.0)))?;
+/// let answer = MaxCut::new(&pentagon).solve(&Settings::default())?;
+/// assert!((answer.relaxation.objective - 4.522542).abs() < 1e-5);
+///
+/// // Cuts are whole numbers here, so none can beat 4.
+/// let cut = answer.rounded.unwrap();
+/// assert_eq!(cut.value, 4.0);
+/// assert!(cut.optimality.is_some_and(|evidence| evidence.is_proof()));
+/// # Ok::<(), manifold_admm::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct MaxCut<'a> {
+    graph: &'a Graph,
+    effort: Effort,
+}
+
+impl<'a> MaxCut<'a> {
+    /// The max-cut problem of `graph`, whose weights may have either sign.
+    pub fn new(graph: &'a Graph) -> Self {
+        let effort = Effort::default();
+        Self { graph, effort }
+    }
+
+    application_methods!(Assignment);
+
+    fn run(&self, settings: &Settings, control: Control<'_>) -> Result<Answer<Assignment>> {
+        let edges = || self.graph.edges();
+        let spacing = || Spacing::of(edges().map(|edge| edge.2));
+        let problem = self.relaxation()?;
+        signs::solve(&problem, settings, control, self.effort, spacing, |signs| {
+            let cut = edges().filter(|&(i, j, _)| signs[i] != signs[j]);
+            let weight = compensated_sum(cut.map(|edge| edge.2));
+            (signs::first_positive(signs), weight)
+        })
+    }
+
+    /// Minimises with −L/4 = W/4 − diag(degrees)/4.
+    fn relaxation(&self) -> Result<Problem> {
+        let (nodes, edges) = (self.graph.node_count(), self.graph.edges());
+        let diagonal = self.graph.degrees().iter().map(|k| -k / 4.0).collect();
+        let coupling = SparseMatrix::from_entries(nodes, edges.map(|(i, j, w)| (i, j, w / 2.0)))?;
+        Problem::from_parts(coupling.into(), diagonal, 1).map(Problem::reported_negated)
+    }
+}

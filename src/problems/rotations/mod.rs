@@ -1,0 +1,122 @@
+//! Rotations from noisy measurements of the rotations between them.
+
+mod network;
+mod orientations;
+mod rounding;
+mod turn;
+
+use ndarray::Array3;
+
+use super::RotationGraph;
+use super::answer::{Answer, Effort, relax_and_round};
+use super::application::application_methods;
+use crate::Result;
+use crate::linalg::{SparseMatrix, compensated_sum};
+use crate::sdp::{Control, Problem, Settings, Solution};
+use network::Network;
+pub use orientations::Orientations;
+use turn::Turn;
+
+/// The relative gap within which rotations count as optimal, however loose the tolerance is.
+const TIGHT: f64 = 1e-6;
+
+/// Finds the rotations Rᵢ that minimise Σ κ‖Rⱼ − Rᵢ Rᵢⱼ‖² over the measurements Rᵢⱼ.
+///
+/// The cost of the relaxation is the connection Laplacian, and block i of its factor stands for
+/// Rᵢᵀ. Each connected component is rounded along the principal directions of its own rows. Where
+/// that does not reach the value of the relaxation, 15 random projections are tried as well, and
+/// the best is polished by block coordinate descent.
+///
+/// ```
+/// use manifold_admm::ndarray::array;
+/// use manifold_admm::problems::{RotationGraph, Rotations};
+/// use manifold_admm::sdp::Settings;
+///
+/// // Three turns of 2 radians fall short of a full one, and each takes a third of the blame.
+/// let (sin, cos) = 2.0_f64.sin_cos();
+/// let mut graph = RotationGraph::new(2, 3)?;
+/// for i in 0..3 {
+///     graph.add(i, (i + 1) % 3, array![[cos, -sin], [sin, cos]].view(), 1.0)?;
+/// }
+/// let found = Rotations::new(&graph).solve(&Settings::default())?.rounded.unwrap();
+/// assert!(found.optimality.is_some());
+/// assert!((found.residuals[0] - (std::f64::consts::TAU - 6.0) / 3.0).abs() < 1e-3);
+/// # Ok::<(), manifold_admm::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Rotations<'a> {
+    graph: &'a RotationGraph,
+    effort: Effort,
+}
+
+impl<'a> Rotations<'a> {
+    /// The problem of fitting rotations to the measurements of `graph`.
+    pub fn new(graph: &'a RotationGraph) -> Self {
+        let effort = Effort::default();
+        Self { graph, effort }
+    }
+
+    application_methods!(Orientations);
+
+    fn run(&self, settings: &Settings, control: Control<'_>) -> Result<Answer<Orientations>> {
+        let (problem, effort) = (self.relaxation()?, self.effort);
+        let network = Network::new(self.graph);
+        let mut answer = relax_and_round(&problem, settings, control, effort, |relaxed, watch| {
+            let turns = rounding::round(&network, relaxed, effort, settings.seed, watch);
+            Ok(self.describe(&network, &turns, relaxed))
+        })?;
+        let count = network.components().len();
+        if count > 1 {
+            answer.relaxation.warnings.push(format!(
+                "the measurements form {count} connected components, which nothing relates to \
+                 each other; the first node of each is given the identity"
+            ));
+        }
+        Ok(answer)
+    }
+
+    /// Minimises with the connection Laplacian.
+    fn relaxation(&self) -> Result<Problem> {
+        let (d, nodes) = (self.graph.dimension(), self.graph.node_count());
+        let mut degrees = vec![0.0; nodes];
+        let mut entries = Vec::with_capacity(self.graph.measurements().len() * d * d);
+        for measurement in self.graph.measurements() {
+            let ((i, j), weight) = (measurement.ends(), measurement.weight());
+            let rotation = measurement.rotation();
+            // This is the weight, unless the measurement is orthogonal to a few digits only.
+            degrees[i] += weight * rotation.fold(0.0, |sum, r| sum + r * r) / d as f64;
+            degrees[j] += weight;
+            let entry = |((a, b), r)| (i * d + a, j * d + b, -2.0 * weight * r);
+            entries.extend(rotation.indexed_iter().map(entry));
+        }
+        let coupling = SparseMatrix::from_entries(nodes * d, entries.iter().copied())?;
+        let mut diagonal = vec![0.0; nodes * d * d];
+        for (block, degree) in diagonal.chunks_exact_mut(d * d).zip(degrees) {
+            block.iter_mut().step_by(d + 1).for_each(|x| *x = degree);
+        }
+        Problem::from_parts(coupling.into(), diagonal, d)
+    }
+
+    fn describe(&self, network: &Network, turns: &[Turn], relaxed: &Solution) -> Orientations {
+        let d = self.graph.dimension();
+        let links = || network.links.iter();
+        let misfits = Vec::from_iter(links().map(|link| link.misfit(turns)));
+        let value = compensated_sum(links().zip(&misfits).map(|(link, m)| link.weight * m));
+        let allowed = (TIGHT * value).max(relaxed.rounding_floor);
+        let certificate = relaxed.certificate.as_ref();
+        let tight = certificate.filter(|found| value - found.bound <= allowed);
+        let mut components = vec![0; turns.len()];
+        for (number, nodes) in network.components().enumerate() {
+            nodes.iter().for_each(|&node| components[node] = number);
+        }
+        Orientations {
+            rotations: Array3::from_shape_fn((turns.len(), d, d), |(i, a, b)| turns[i].0[a][b]),
+            value,
+            bound: relaxed.bound(),
+            residuals: misfits.into_iter().map(turn::angle_of_misfit).collect(),
+            components,
+            optimality: tight.map(|found| found.evidence),
+        }
+    }
+}

@@ -1,0 +1,57 @@
+//! Rounding a relaxation to a vector x of ±1 with a low xᵀCx: hyperplanes, then local search.
+
+mod hyperplanes;
+mod search;
+mod spacing;
+
+use ndarray::Array1;
+
+use super::answer::{Answer, Assignment, Effort, relax_and_round};
+use crate::Result;
+use crate::sdp::{Control, Problem, Settings};
+pub(crate) use spacing::Spacing;
+
+/// Hyperplanes by default. The best of 64 is within a few tenths of a percent of the best of
+/// thousands, and local search gains far more than that.
+const DEFAULT_ROUNDS: u64 = 64;
+
+/// Solves `problem`, whose blocks are single rows, and rounds it. `interpret` turns the signs of
+/// this process's rows into the user's labels and their value, which is a multiple of `spacing`.
+///
+/// A cost whose entries are not known, such as one spread over processes, gets hyperplanes alone.
+pub(crate) fn solve(
+    problem: &Problem,
+    settings: &Settings,
+    control: Control<'_>,
+    effort: Effort,
+    spacing: impl FnOnce() -> Spacing + Send,
+    interpret: impl FnOnce(Vec<i8>) -> (Array1<i8>, f64) + Send,
+) -> Result<Answer<Assignment>> {
+    relax_and_round(problem, settings, control, effort, |relaxation, watch| {
+        let rounds = effort.rounds.unwrap_or(DEFAULT_ROUNDS);
+        let factor = relaxation.factor.view();
+        let mut signs = hyperplanes::best(problem, factor, rounds, settings.seed, watch);
+        if let Some(cost) = problem.coupling.explicit()
+            && effort.polish != Some(0)
+        {
+            let tie = problem.rounding_floor();
+            signs = search::polish(cost, signs, effort.polish, settings.seed, tie, watch);
+        }
+        let (labels, value) = interpret(signs);
+        let certificate = relaxation.certificate.as_ref();
+        let tightened = certificate.and_then(|found| spacing().tighten(problem, found.bound));
+        let is_optimal = tightened == Some(value);
+        Ok(Assignment {
+            labels,
+            value,
+            bound: tightened.or(relaxation.bound()),
+            optimality: certificate.filter(|_| is_optimal).map(|c| c.evidence),
+        })
+    })
+}
+
+/// The same two sides, with the first node on side +1.
+pub(crate) fn first_positive(signs: Vec<i8>) -> Array1<i8> {
+    let first = signs.first().copied().unwrap_or(1);
+    Array1::from(signs) * first
+}
