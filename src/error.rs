@@ -1,6 +1,7 @@
 //! The crate's error type.
 
 use crate::StopReason;
+use crate::linalg::Vector;
 
 /// A result whose error is the crate's [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -88,6 +89,22 @@ impl Error {
     pub fn invalid(name: &'static str, reason: impl Into<String>) -> Self {
         let reason = reason.into();
         Self::Invalid { name, reason }
+    }
+
+    pub(crate) fn check_finite(name: &'static str, data: &impl Vector) -> Result<()> {
+        data.all_finite()
+            .then_some(())
+            .ok_or(Self::NotFinite { name })
+    }
+
+    pub(crate) fn check_not_negative(name: &'static str, value: f64) -> Result<()> {
+        if value >= 0.0 && value.is_finite() {
+            return Ok(());
+        }
+        Err(Self::invalid(
+            name,
+            format!("{value} is negative or not finite"),
+        ))
     }
 
     /// Compares two shapes.

@@ -1,6 +1,7 @@
 //! Optimization on manifolds for [argmin], and a certified solver for large semidefinite
 //! programs with diagonal or block-diagonal constraints.
 
+pub mod check;
 mod error;
 pub mod io;
 pub mod linalg;

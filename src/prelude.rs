@@ -6,7 +6,10 @@ pub use argmin::core::{Executor, State};
 #[doc(no_inline)]
 pub use crate::{
     linalg::{SparseMatrix, SymmetricOperator},
-    manifold::{Manifold, Oblique, Projection, Set, StiefelProduct},
-    objective::{ManifoldProblem, Objective, Quadratic, SplittingObjective},
+    manifold::{
+        Euclidean, FixedRank, Grassmann, Manifold, Oblique, Product, Projection, Set,
+        SpecialOrthogonal, Sphere, Stiefel, StiefelProduct, SymmetricPositiveDefinite,
+    },
+    objective::{ManifoldProblem, Objective, Quadratic, Smooth, SplittingObjective},
     solver::{Admm, ConjugateGradient, GradientDescent, Lbfgs, TrustRegion},
 };

@@ -4,6 +4,7 @@ pub(crate) mod cholesky;
 mod colouring;
 pub(crate) mod dense;
 mod dense_matrix;
+mod entrywise;
 pub(crate) mod kernels;
 pub(crate) mod lanczos;
 mod low_rank;
@@ -17,6 +18,7 @@ pub(crate) mod tall;
 mod vector;
 
 pub use dense_matrix::DenseMatrix;
+pub(crate) use entrywise::Entrywise;
 pub use low_rank::SparsePlusLowRank;
 pub use operator::{MatrixFree, StoredOperator, SymmetricOperator};
 pub use real::Real;

@@ -32,6 +32,10 @@ pub struct Projective;
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Geodesic;
 
+/// The orthonormal factor in the QR decomposition of x + v, for manifolds of frames.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Qr;
+
 impl<M: Manifold> Retraction<M> for DefaultRetraction {
     fn retract(
         &self,

@@ -47,6 +47,9 @@ pub trait Manifold: Set {
         out: &mut Self::Tangent,
     );
 
+    /// `point` as a vector of the surrounding space.
+    fn embed_point(&self, point: &Self::Point, out: &mut Self::Ambient);
+
     /// `tangent` as a vector of the surrounding space.
     fn embed(&self, point: &Self::Point, tangent: &Self::Tangent, out: &mut Self::Ambient);
 

@@ -1,7 +1,5 @@
 //! Sets of points, and projection onto them.
 
-use num_traits::Float;
-
 use super::Blocks;
 use crate::linalg::{Local, Real, Space, Vector};
 use crate::{Error, Result};
@@ -56,8 +54,12 @@ pub(crate) fn check_feasible<S: Projection + ?Sized>(set: &S, point: &S::Point) 
     point.check_like(&gap, "the projection of the start")?;
     let size = space.total(gap.local_dot(&gap).max(point.local_dot(point)));
     gap.axpy(S::Scalar::of(-1.0), point);
-    let square = space.total(gap.local_dot(&gap));
-    if square <= S::Scalar::epsilon().widen() * size {
+    check_distance::<S::Scalar>(space.total(gap.local_dot(&gap)), size)
+}
+
+/// Checks that the `square` of a start's distance from the set is rounding beside that of its `size`.
+pub(super) fn check_distance<F: Real>(square: f64, size: f64) -> Result<()> {
+    if square <= F::epsilon().widen() * size {
         return Ok(());
     }
     let distance = (square / size).sqrt();

@@ -4,7 +4,7 @@ use rand::RngCore;
 
 use super::{Manifold, Projection, Projective, Retraction, check_feasible};
 use crate::Result;
-use crate::linalg::{Vector, random};
+use crate::linalg::{Entrywise, Vector, random};
 
 /// A smooth subset of the space of its points, with that space's inner product.
 ///
@@ -40,9 +40,10 @@ impl<M: Submanifold> Manifold for M {
     type Ambient = M::Point;
 
     fn dimension(&self) -> usize {
-        let zeros = self.zeros();
-        let entries: usize = (0..zeros.segments()).map(|i| zeros.segment(i).len()).sum();
-        let held = entries.saturating_sub(self.codimension());
+        let held = self
+            .zeros()
+            .entry_count()
+            .saturating_sub(self.codimension());
         self.space().total(held as f64) as usize
     }
 
@@ -69,6 +70,10 @@ impl<M: Submanifold> Manifold for M {
     fn project_tangent(&self, point: &M::Point, ambient: &M::Point, out: &mut M::Point) {
         out.copy_from(ambient);
         self.remove_normal(point, out);
+    }
+
+    fn embed_point(&self, point: &M::Point, out: &mut M::Point) {
+        out.copy_from(point);
     }
 
     fn embed(&self, _point: &M::Point, tangent: &M::Point, out: &mut M::Point) {

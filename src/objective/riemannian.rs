@@ -4,7 +4,7 @@ use num_traits::Float;
 
 use super::{ManifoldProblem, ObjectiveOn};
 use crate::Result;
-use crate::linalg::{Real, Vector};
+use crate::linalg::{Entrywise, Real, Vector};
 use crate::manifold::{Manifold, Retraction};
 
 /// The cost and its gradient at one point, with the scratch space for products with the Hessian.
@@ -39,6 +39,16 @@ impl<M: Manifold> Derivatives<M> {
         Ok(derivatives)
     }
 
+    /// As [`Self::at`], after checking that `point` is a start for `problem`.
+    pub(crate) fn at_start<R>(
+        problem: &ManifoldProblem<M, impl ObjectiveOn<M>, R>,
+        point: &M::Point,
+    ) -> Result<Self> {
+        problem.set.check_point(point)?;
+        problem.objective.check_domain(point)?;
+        Self::at(problem, point)
+    }
+
     /// Evaluates at another point, in the same storage.
     pub(crate) fn move_to<O, R>(
         &mut self,
@@ -54,6 +64,23 @@ impl<M: Manifold> Derivatives<M> {
         Ok(())
     }
 
+    /// `out ← Hess f(point)[tangent]` if the objective and the manifold both have second
+    /// derivatives. Returns whether they do.
+    pub(crate) fn exact_hessian<R>(
+        &mut self,
+        problem: &ManifoldProblem<M, impl ObjectiveOn<M>, R>,
+        point: &M::Point,
+        tangent: &M::Tangent,
+        out: &mut M::Tangent,
+    ) -> Result<bool> {
+        let ManifoldProblem { set, objective, .. } = problem;
+        let zeros = || (set.zero_ambient(point), set.zero_ambient(point));
+        let (direction, product) = self.scratch.get_or_insert_with(zeros);
+        set.embed(point, tangent, direction);
+        Ok(objective.hessian(point, direction, product)?
+            && set.euclidean_to_riemannian_hessian(point, &self.euclidean, product, tangent, out))
+    }
+
     /// `out ← Hess f(point)[tangent]`, by a finite difference of gradients if the objective or the
     /// manifold has no second derivatives.
     pub(crate) fn hessian<O, R>(
@@ -67,23 +94,27 @@ impl<M: Manifold> Derivatives<M> {
         O: ObjectiveOn<M>,
         R: Retraction<M>,
     {
-        let ManifoldProblem { set, objective, .. } = problem;
-        let zeros = || (set.zero_ambient(point), set.zero_ambient(point));
-        let (direction, product) = self.scratch.get_or_insert_with(zeros);
-        set.embed(point, tangent, direction);
-        if objective.hessian(point, direction, product)?
-            && set.euclidean_to_riemannian_hessian(point, &self.euclidean, product, tangent, out)
-        {
+        if self.exact_hessian(problem, point, tangent, out)? {
             return Ok(());
         }
-
+        let ManifoldProblem { set, objective, .. } = problem;
         let length = set.norm(point, tangent);
         if length.widen() == 0.0 {
             out.set_zero();
             return Ok(());
         }
         // A one-sided difference is most accurate near the square root of the rounding error.
-        let step = M::Scalar::of(4.0) * M::Scalar::epsilon().sqrt() / length;
+        // Far from the origin the step must grow, or it would be lost in that of the point.
+        let (direction, product) = self.scratch.as_mut().expect("`exact_hessian` made it");
+        set.embed_point(point, product);
+        let mut squares = [
+            product.local_dot(product),
+            direction.local_dot(direction),
+            product.entry_count() as f64,
+        ];
+        set.space().sum(&mut squares);
+        let unit = M::Scalar::of((squares[0] / squares[2] / squares[1]).sqrt()).max(length.recip());
+        let step = M::Scalar::of(4.0) * M::Scalar::epsilon().sqrt() * unit;
         let nearby = self.nearby.get_or_insert_with(|| point.clone());
         problem
             .retraction

@@ -10,7 +10,7 @@ use crate::manifold::Manifold;
 /// passed on; a cost that is not finite ends it with the last good point.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not an `Objective`",
-    note = "wrap closures, or a type with argmin's `CostFunction` and `Gradient`, in the adapters of `manifold_admm::objective`"
+    note = "use `Smooth::new(cost, gradient)` for closures, or `Smooth::from_argmin(problem)` for a type with argmin's `CostFunction` and `Gradient`"
 )]
 pub trait Objective {
     /// `f32` or `f64`.

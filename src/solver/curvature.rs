@@ -119,6 +119,11 @@ where
         Ok(Some(Direction { tangent, curvature }))
     }
 
+    /// Whether a `decrease` of the cost would stand out from its rounding.
+    pub(super) fn shows(&self, decrease: f64) -> bool {
+        decrease > 4.0 * (M::Scalar::epsilon() * self.derivatives.cost).abs().widen()
+    }
+
     /// Halves a long step, down to `shortest`, until the cost falls by a tenth of what the
     /// curvature promises, and by more than rounding.
     pub(super) fn backtrack(
@@ -132,7 +137,7 @@ where
         let (mut step, mut trial) = ((set.dimension() as f64).sqrt(), self.point.clone());
         loop {
             let wanted = -0.05 * direction.curvature * step * step;
-            if step <= shortest.max(epsilon.sqrt()) || wanted <= 4.0 * epsilon * cost.abs() {
+            if step <= shortest.max(epsilon.sqrt()) || !self.shows(wanted) {
                 return Ok(None);
             }
             retraction.retract(

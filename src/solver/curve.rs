@@ -29,10 +29,8 @@ impl<M: Manifold> Walker<M> {
         problem: &ManifoldProblem<M, impl ObjectiveOn<M>, R>,
         point: &M::Point,
     ) -> Result<Self> {
-        problem.set.check_point(point)?;
-        problem.objective.check_domain(point)?;
         Ok(Self {
-            here: Derivatives::at(problem, point)?,
+            here: Derivatives::at_start(problem, point)?,
             there: Derivatives::storage(&problem.set, point),
             trial: point.clone(),
             velocity: problem.set.zero_tangent(point),

@@ -16,6 +16,7 @@ use crate::{Error, Result};
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct ManifoldState<P, F, M = ()> {
+    #[cfg_attr(not(feature = "serde"), allow(dead_code))]
     version: FormatVersion,
     point: Option<P>,
     cost: F,
@@ -28,6 +29,9 @@ pub struct ManifoldState<P, F, M = ()> {
     max_iters: u64,
     target_cost: Option<F>,
     counts: HashMap<String, u64>,
+    /// How much of the executor's own counts, which restart from zero on resuming, is in `counts`.
+    #[cfg_attr(feature = "serde", serde(skip))]
+    counted: HashMap<&'static str, u64>,
     time: Option<Duration>,
     /// Not stored, so that a run that was interrupted goes on when it is loaded.
     #[cfg_attr(feature = "serde", serde(skip))]
@@ -137,6 +141,7 @@ impl<P, F: Real, M> State for ManifoldState<P, F, M> {
             max_iters: u64::MAX,
             target_cost: None,
             counts: HashMap::new(),
+            counted: HashMap::new(),
             time: None,
             termination: TerminationStatus::NotTerminated,
             memory: None,
@@ -185,9 +190,11 @@ impl<P, F: Real, M> State for ManifoldState<P, F, M> {
 
     fn func_counts<O>(&mut self, problem: &Problem<O>) {
         for (&name, &count) in &problem.counts {
+            let before = self.counted.insert(name, count).unwrap_or(0);
+            let fresh = count.checked_sub(before).unwrap_or(count);
             match self.counts.get_mut(name) {
-                Some(known) => *known = count,
-                None => drop(self.counts.insert(name.to_owned(), count)),
+                Some(known) => *known += fresh,
+                None => drop(self.counts.insert(name.to_owned(), fresh)),
             }
         }
     }

@@ -15,9 +15,15 @@ fn assert_nearest<F: Real>(values: &Array1<f64>, width: usize, scale: f64) {
     let left = project_blocks(uniform((d, d), 1), d);
     let block = (left * values).dot(&project_blocks(uniform((d, width), 2), d));
     let mut nearest = block.mapv(|entry| F::of(scale * entry));
-    StiefelProduct::new(1, d, width).unwrap().project(&mut nearest);
+    StiefelProduct::new(1, d, width)
+        .unwrap()
+        .project(&mut nearest);
     let nearest = nearest.mapv(F::widen);
-    assert_abs_diff_eq!(nearest.dot(&nearest.t()), Array2::eye(d), epsilon = accuracy);
+    assert_abs_diff_eq!(
+        nearest.dot(&nearest.t()),
+        Array2::eye(d),
+        epsilon = accuracy
+    );
     assert_abs_diff_eq!(inner(&nearest, &block), values.sum(), epsilon = accuracy);
 }
 

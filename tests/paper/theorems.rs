@@ -23,7 +23,12 @@ fn the_multiplier_is_c_times_the_feasible_point_after_each_step() {
     let (rows, blocks, saddle) = (sdp(&c, 1, 4), sdp(&c, 3, 5), all_equal(12, 4));
     let runs = [
         trace(rows.0.clone(), Admm::algorithm_1(Theorem), &rows.1, 50),
-        trace(rows.0.clone(), Admm::algorithm_2(Experiments, 0.1), &saddle, 500),
+        trace(
+            rows.0.clone(),
+            Admm::algorithm_2(Experiments, 0.1),
+            &saddle,
+            500,
+        ),
         trace(blocks.0.clone(), Admm::algorithm_3(Theorem), &blocks.1, 50),
         trace(rows.0, Admm::new(), &saddle, 500),
         trace(blocks.0, Admm::new(), &blocks.1, 500),
@@ -45,7 +50,11 @@ fn assert_lagrangian_falls<S>(steps: &[(S, KV)]) {
 
 #[test]
 fn the_lagrangian_does_not_rise_under_the_parameters_of_the_theorems() {
-    for c in [random_symmetric(18, 4), random_symmetric(18, 5).abs(), cycle(18)] {
+    for c in [
+        random_symmetric(18, 4),
+        random_symmetric(18, 5).abs(),
+        cycle(18),
+    ] {
         let (problem, start) = sdp::<f64>(&c, 1, 4);
         let second = Admm::algorithm_2(Theorem, 0.1);
         assert_lagrangian_falls(&trace(problem.clone(), second, &all_equal(18, 4), 400));
@@ -89,14 +98,21 @@ fn petersen() -> Array2<f64> {
 #[test]
 fn algorithm_2_ends_within_the_bound_of_order_one_over_the_rank() {
     // On a vertex-transitive graph SDP(C) is n λ_min(C).
-    let graphs = [(cycle(15), cycle_optimum(15), -30.0), (petersen(), -20.0, -30.0)];
+    let graphs = [
+        (cycle(15), cycle_optimum(15), -30.0),
+        (petersen(), -20.0, -30.0),
+    ];
     for (c, optimum, of_negative) in graphs {
-        let (n, epsilon) = (c.nrows(), 0.05);
-        for rank in [3, 4, 8, 16] {
+        // The theorem's own steps number about 1/ε², so it gets the larger ε.
+        let (n, settings) = (c.nrows(), [(Theorem, 0.5), (Experiments, 0.01)]);
+        for (rank, (parameters, epsilon)) in [3, 4, 8, 16]
+            .into_iter()
+            .flat_map(|r| settings.map(|s| (r, s)))
+        {
             let spread = -(optimum + of_negative) / (rank - 1) as f64;
             let bound = optimum + spread + n as f64 * epsilon / 2.0;
             assert!(c.sum() > bound, "the start must not meet the bound");
-            let (problem, solver) = (sdp(&c, 1, rank).0, Admm::algorithm_2(Theorem, epsilon));
+            let (problem, solver) = (sdp(&c, 1, rank).0, Admm::algorithm_2(parameters, epsilon));
             let state = run(problem, solver, &all_equal(n, rank), 100_000).unwrap();
             let converged = TerminationReason::SolverConverged;
             assert_eq!(state.get_termination_reason(), Some(&converged));
@@ -111,9 +127,18 @@ fn assert_presets_reach_the_optimum<F: Real>(accuracy: f64) {
     let doubled = ndarray::linalg::kron(&cycle(5), &Array2::eye(2));
     let (blocks, frames) = sdp::<F>(&doubled, 2, 6);
     for (state, copies) in [
-        (run(rows.clone(), Admm::algorithm_1(Theorem), &start, 9999), 1.0),
-        (run(rows.clone(), Admm::algorithm_2(Theorem, 1e-6), &start, 9999), 1.0),
-        (run(blocks.clone(), Admm::algorithm_3(Theorem), &frames, 9999), 2.0),
+        (
+            run(rows.clone(), Admm::algorithm_1(Theorem), &start, 9999),
+            1.0,
+        ),
+        (
+            run(rows.clone(), Admm::algorithm_2(Theorem, 1e-6), &start, 9999),
+            1.0,
+        ),
+        (
+            run(blocks.clone(), Admm::algorithm_3(Theorem), &frames, 9999),
+            2.0,
+        ),
         (run(rows, Admm::new(), &start, 9999), 1.0),
         (run(blocks, Admm::new(), &frames, 9999), 2.0),
     ] {

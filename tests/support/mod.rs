@@ -34,7 +34,9 @@ pub fn sparse<F: Real>(matrix: &Array2<f64>) -> SparseMatrix<F> {
 
 /// The adjacency matrix of a cycle. For odd n its SDP has the value −2n cos(π/n).
 pub fn cycle(n: usize) -> Array2<f64> {
-    Array2::from_shape_fn((n, n), |(i, j)| f64::from((i + 1) % n == j || (j + 1) % n == i))
+    Array2::from_shape_fn((n, n), |(i, j)| {
+        f64::from((i + 1) % n == j || (j + 1) % n == i)
+    })
 }
 
 /// The eigenvalues of a symmetric matrix, ascending.

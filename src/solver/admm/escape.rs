@@ -101,7 +101,8 @@ where
 ///
 /// It is due when the augmented Lagrangian falls by less than 0.08‖C‖₂ε², and acts on curvature
 /// λ < −ε/2. With [`Parameters::Theorem`] its step is t = −2λ/(15‖C‖₁). That is tiny, so with
-/// [`Parameters::Experiments`] it backtracks from a long step down to t.
+/// [`Parameters::Experiments`] it backtracks from a long step down to t; so it does with either
+/// when the gain from t would be lost in rounding.
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct PaperEscape {
@@ -155,10 +156,12 @@ where
             return Ok(None);
         };
         let step = -2.0 * direction.curvature / (15.0 * self.max_row_sum);
-        if self.parameters == Parameters::Experiments
-            && let Some(lower) = hessian.backtrack(&Geodesic, &direction, step)?
-        {
-            return Ok(Some(lower));
+        let visible = hessian.shows(-0.5 * direction.curvature * step * step);
+        if self.parameters == Parameters::Experiments || !visible {
+            let lower = hessian.backtrack(&Geodesic, &direction, step)?;
+            if lower.is_some() || !visible {
+                return Ok(lower);
+            }
         }
         let mut lower = point.clone();
         Geodesic.retract(

@@ -12,6 +12,7 @@ use crate::linalg::parallel::Items;
 use crate::linalg::{Real, Vector, random};
 use crate::manifold::Projection;
 use crate::objective::SplittingObjective;
+use crate::solver::scratch::Scratch;
 use crate::{Error, Result};
 
 /// The variables of an ADMM run beside the feasible point.
@@ -25,8 +26,9 @@ pub struct Iterates<V> {
     dual: V,
     /// The feasible point before the present one; during a step, the one after.
     pub(super) previous: V,
-    /// The latest partial gradient.
-    pub(super) gradient: V,
+    /// Room for a partial gradient.
+    #[cfg_attr(feature = "serde", serde(skip, default = "Scratch::default"))]
+    pub(super) gradient: Scratch<V>,
     blocks: Vec<BlockRecord>,
     pub(super) monitor: Monitor,
 }
@@ -83,14 +85,14 @@ impl<F: Real, V: Vector<Scalar = F>> Iterates<V> {
             free: start.zeros_like(),
             dual: start.zeros_like(),
             previous: start.zeros_like(),
-            gradient: start.zeros_like(),
+            gradient: Scratch(Some(start.zeros_like())),
             blocks: vec![BlockRecord::default(); count],
             monitor: Monitor::default(),
         }
     }
 
     /// Sets z = x and y = ∇_z F(x) at x = `point`, and returns the cost there.
-    pub(super) fn restart(
+    pub(super) fn anchor(
         &mut self,
         set: &impl Projection<Scalar = F, Point = V>,
         objective: &impl SplittingObjective<Scalar = F, Point = V>,
@@ -104,7 +106,6 @@ impl<F: Real, V: Vector<Scalar = F>> Iterates<V> {
             let (x, y) = (point.segment(0), self.dual.segment(0));
             set_multipliers(&mut self.blocks, &x, &y, blocks.shape.rows);
         }
-        self.monitor.restart(cost.widen());
         Ok(cost)
     }
 
@@ -154,20 +155,21 @@ impl<F: Real, V: Vector<Scalar = F>> Iterates<V> {
         let mut nearby = start.zeros_like();
         random::fill_normal(&mut nearby, &mut random::generator(0, set.space()));
         nearby.axpby(F::one(), start, F::of(distance / norm(&nearby)));
-        objective.gradient_in_z(&nearby, &mut self.gradient)?;
-        self.gradient.axpy(-F::one(), &self.dual);
-        Ok((norm(&self.gradient) / distance).max(norm(&self.dual) / size))
+        let change = self.gradient.0.get_or_insert_with(|| start.zeros_like());
+        objective.gradient_in_z(&nearby, change)?;
+        change.axpy(-F::one(), &self.dual);
+        Ok((norm(change) / distance).max(norm(&self.dual) / size))
     }
 
     /// Overwrites `previous` with the next feasible point, given ∇ₓF(z) in `gradient`.
     pub(super) fn update_feasible(
         &mut self,
         set: &impl Projection<Scalar = F, Point = V>,
-        feasible: &V,
+        (feasible, gradient): (&V, &V),
         rule: impl Fn(&Block) -> (f64, ProximalTerm) + Sync,
     ) {
         let lipschitz = self.monitor.lipschitz;
-        let sources = [&self.free, &self.dual, &self.gradient, feasible];
+        let sources = [&self.free, &self.dual, gradient, feasible];
         let Some(blocks) = set.blocks() else {
             let weights = self.blocks[0].target(0, lipschitz, &rule);
             combine_whole(&mut self.previous, sources, weights);
@@ -194,12 +196,13 @@ impl<F: Real, V: Vector<Scalar = F>> Iterates<V> {
         &mut self,
         set: &impl Projection<Scalar = F, Point = V>,
         before: &V,
+        gradient: V,
     ) -> Sums {
         let orthonormal = set.blocks().filter(|blocks| blocks.is_orthonormal());
         let rows = orthonormal.map(|blocks| blocks.shape.rows);
         let mut sums = [0.0; 8];
         for segment in 0..before.segments() {
-            let sources = [&self.previous, before, &self.dual, &self.gradient];
+            let sources = [&self.previous, before, &self.dual, &gradient];
             let sources = sources.map(|v| v.segment(segment));
             let (free, records) = (self.free.segment_mut(segment), &mut self.blocks[..]);
             let part = match set.blocks().map(|blocks| blocks.shape) {
@@ -217,7 +220,7 @@ impl<F: Real, V: Vector<Scalar = F>> Iterates<V> {
                 .zip(part)
                 .for_each(|(sum, part)| *sum += part);
         }
-        std::mem::swap(&mut self.dual, &mut self.gradient);
+        self.gradient.0 = Some(std::mem::replace(&mut self.dual, gradient));
 
         sums[6] = match rows {
             Some(rows) => (rows * self.blocks.len()) as f64,

@@ -57,6 +57,7 @@ pub type AdmmState<S> =
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Admm<P = AdaptivePenalty, X = Inertial, E = NegativeCurvature> {
+    #[cfg_attr(not(feature = "serde"), allow(dead_code))]
     version: FormatVersion,
     penalty: P,
     proximal: X,
@@ -114,17 +115,19 @@ impl<P: Penalty, X: Proximal, E> Admm<P, X, E> {
         let Self {
             penalty, proximal, ..
         } = self;
+        let spare = iterates.gradient.0.take();
+        let mut gradient = spare.unwrap_or_else(|| feasible.zeros_like());
 
         // x ← Project(z − (y + ∇ₓF(z))/ρ), pulled by the proximal term.
-        objective.gradient_in_x(&iterates.free, &mut iterates.gradient)?;
-        iterates.update_feasible(set, feasible, |block| {
+        objective.gradient_in_x(&iterates.free, &mut gradient)?;
+        iterates.update_feasible(set, (feasible, &gradient), |block| {
             let rho = penalty.penalty(block);
             (rho, proximal.term(block, rho))
         });
 
         // z ← x + (y − ∇_zF(x))/ρ, and y ← y + ρ(x − z), which is ∇_zF(x).
-        let cost = objective.gradient_in_z(&iterates.previous, &mut iterates.gradient)?;
-        let sums = iterates.update_free_and_dual(set, feasible);
+        let cost = objective.gradient_in_z(&iterates.previous, &mut gradient)?;
+        let sums = iterates.update_free_and_dual(set, feasible, gradient);
         let progress = iterates.monitor.record(cost, &sums, self.tolerance);
         Ok((cost, progress))
     }
@@ -154,7 +157,8 @@ where
         objective.check_domain(start)?;
 
         let mut iterates = Iterates::new(set, start);
-        let cost = iterates.restart(set, objective, start)?;
+        let cost = iterates.anchor(set, objective, start)?;
+        iterates.monitor.restart(cost.widen());
         let norm = || objective.coupling_norm();
         let coupling = iterates.measure_coupling(set, objective, start, &norm)?;
         self.penalty.init(&coupling)?;
@@ -190,12 +194,14 @@ where
             // As in Algorithm 2, the search starts from the point before the step.
             if let Some(lower) = self.escape.escape(problem, point)? {
                 check_feasible(set, &lower)?;
-                cost = iterates.restart(set, objective, &lower)?;
-                iterates.previous.copy_from(&lower);
+                cost = iterates.anchor(set, objective, &lower)?;
+                iterates.monitor.restart(cost.widen());
                 progress = iterates
                     .monitor
                     .record_escape(progress, state.get_cost().widen());
             } else {
+                // The step is not taken, so the other variables go back to the point.
+                iterates.anchor(set, objective, point)?;
                 ending = problem
                     .stopped()
                     .or(Some(TerminationReason::SolverConverged));

@@ -46,11 +46,10 @@ pub(super) enum Constant {
 
 impl Constant {
     pub(super) fn resolve(self, name: &'static str, coupling: &Coupling<'_>) -> Result<f64> {
+        if let Self::Value(value) | Self::TimesNorm(value) = self {
+            Error::check_not_negative(name, value)?;
+        }
         match self {
-            Self::Value(value) | Self::TimesNorm(value) if !(0.0..f64::MAX).contains(&value) => {
-                let reason = format!("{value} is negative or not finite");
-                Err(Error::invalid(name, reason))
-            }
             Self::Value(value) => Ok(value),
             Self::TimesNorm(factor) => Ok(factor * coupling.norm()?),
             Self::TheoremOne => Ok(10.0 * coupling.max_row_sum()?),

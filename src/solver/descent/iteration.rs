@@ -44,6 +44,7 @@ impl<M: Manifold> DescentMemory<M> {
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(super) struct Descent<L> {
+    #[cfg_attr(not(feature = "serde"), allow(dead_code))]
     version: FormatVersion,
     pub rule: Rule,
     pub tolerance: f64,

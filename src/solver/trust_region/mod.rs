@@ -43,6 +43,7 @@ pub type TrustRegionState<M> =
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct TrustRegion<P = NoPreconditioner> {
+    #[cfg_attr(not(feature = "serde"), allow(dead_code))]
     version: FormatVersion,
     tolerance: f64,
     max_inner_iters: u64,

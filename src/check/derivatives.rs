@@ -1,0 +1,185 @@
+//! Checks of gradients and Hessians against differences of the cost.
+
+use num_traits::Float;
+
+use super::difference::{Estimate, Order};
+use super::tangent_space::TangentSpace;
+use super::{Property, Report, TRIALS, Verdict, generator, length, mismatch, relative, tolerance};
+use crate::Result;
+use crate::linalg::{Real, Vector};
+use crate::manifold::{DefaultRetraction, Manifold, Retraction};
+use crate::objective::{Derivatives, ManifoldProblem, ObjectiveOn, SplittingObjective};
+
+/// Checks that the problem's Riemannian gradient at `point` is tangent and gives the slope of the
+/// cost. Take a random point: at a stationary one, a wrong factor cannot show.
+///
+/// # Errors
+/// If `point` is no start for the problem, or the objective fails there.
+pub fn gradient<M: Manifold>(
+    problem: &ManifoldProblem<M, impl ObjectiveOn<M>, impl Retraction<M>>,
+    point: &M::Point,
+) -> Result<Report> {
+    let (mut report, here) = (Report::new(), Derivatives::at_start(problem, point)?);
+    let space = TangentSpace::new(&problem.set, point);
+    let cost = |x: &M::Point| problem.objective.cost(x);
+    let gradient = (&here.gradient, length(&here.euclidean));
+    slopes(&space, &problem.retraction, &cost, gradient, &mut report)?;
+    Ok(report)
+}
+
+/// Checks a Riemannian gradient of your own: that `gradient` is that of `cost` at `point`.
+///
+/// # Errors
+/// If `point` is not on the manifold, or `gradient` has the wrong shape.
+pub fn riemannian_gradient<M: Manifold>(
+    manifold: &M,
+    cost: impl Fn(&M::Point) -> M::Scalar,
+    point: &M::Point,
+    gradient: &M::Tangent,
+) -> Result<Report> {
+    manifold.check_point(point)?;
+    (manifold.zero_tangent(point)).check_like(gradient, "the gradient")?;
+    let (mut report, space) = (Report::new(), TangentSpace::new(manifold, point));
+    let (cost, gradient) = (|x: &M::Point| Ok(cost(x)), (gradient, length(gradient)));
+    slopes(&space, &DefaultRetraction, &cost, gradient, &mut report)?;
+    Ok(report)
+}
+
+/// `euclidean` is the length of the Euclidean gradient, which sets the rounding of the rest.
+fn slopes<M: Manifold>(
+    space: &TangentSpace<'_, M>,
+    retraction: &impl Retraction<M>,
+    cost: &dyn Fn(&M::Point) -> Result<M::Scalar>,
+    (gradient, euclidean): (&M::Tangent, f64),
+    report: &mut Report,
+) -> Result<()> {
+    let normal = space.normal_share(gradient, euclidean);
+    report.bound(
+        Property::GradientIsTangent,
+        normal,
+        tolerance::<M::Scalar>(),
+    );
+    let sizes = (
+        euclidean * length(&space.position()),
+        space.typical(gradient),
+    );
+    let mut rng = generator();
+    for _ in 0..TRIALS.min(space.manifold.dimension()) {
+        let v = space.manifold.random_tangent(space.point, &mut rng);
+        let mut curve = |t| Ok(cost(&space.walk(retraction, &v, t))?.widen());
+        let claimed = space.inner(gradient, &v);
+        let estimate = Estimate::new(Order::First, sizes, &mut curve)?;
+        estimate.judge::<M::Scalar>(claimed, Property::GradientMatchesCost, report);
+    }
+    Ok(())
+}
+
+/// Checks that the problem's Riemannian Hessian at `point` is tangent and symmetric, and gives the
+/// curvature of the cost. It is skipped if the objective or the manifold has none.
+///
+/// The curvature is measured both by second differences of the cost, which needs a retraction of
+/// second order, and by differences of transported gradients, which needs a transport that follows
+/// the connection. Agreement with either will do.
+///
+/// # Errors
+/// If `point` is no start for the problem, or the objective fails there.
+pub fn hessian<M: Manifold>(
+    problem: &ManifoldProblem<M, impl ObjectiveOn<M>, impl Retraction<M>>,
+    point: &M::Point,
+) -> Result<Report> {
+    let (mut report, mut here) = (Report::new(), Derivatives::at_start(problem, point)?);
+    let (space, mut rng) = (TangentSpace::new(&problem.set, point), generator());
+    let tolerance = tolerance::<M::Scalar>();
+    for _ in 0..TRIALS.min(problem.set.dimension()) {
+        let [u, v] = [(); 2].map(|()| problem.set.random_tangent(point, &mut rng));
+        let (mut hu, mut hv) = (u.zeros_like(), v.zeros_like());
+        if !(here.exact_hessian(problem, point, &u, &mut hu)?
+            && here.exact_hessian(problem, point, &v, &mut hv)?)
+        {
+            let detail = "none is given, so solvers take finite differences".to_owned();
+            report.record(Property::HessianMatchesCost, Verdict::Skipped, detail);
+            break;
+        }
+        let normal = space.normal_share(&hv, length(&here.euclidean));
+        report.bound(Property::HessianIsTangent, normal, tolerance);
+        let skew = (space.inner(&u, &hv) - space.inner(&hu, &v)).abs();
+        let size = space.typical(&hu) + space.typical(&hv) + space.typical(&here.gradient);
+        report.bound(
+            Property::HessianIsSymmetric,
+            relative(skew, size),
+            tolerance,
+        );
+        curvature(problem, (&space, &here), (&v, &hv), &mut report)?;
+    }
+    Ok(report)
+}
+
+fn curvature<M: Manifold>(
+    problem: &ManifoldProblem<M, impl ObjectiveOn<M>, impl Retraction<M>>,
+    (space, here): (&TangentSpace<'_, M>, &Derivatives<M>),
+    (v, product): (&M::Tangent, &M::Tangent),
+    report: &mut Report,
+) -> Result<()> {
+    let (property, claimed) = (Property::HessianMatchesCost, space.inner(v, product));
+    let walk = |t| space.walk(&problem.retraction, v, t);
+    let mut cost = |t| Ok(problem.objective.cost(&walk(t))?.widen());
+
+    let (centre, slope) = (here.cost.widen(), space.inner(&here.gradient, v));
+    let rounding =
+        64.0 * M::Scalar::epsilon().widen() * (centre.abs() + slope.abs() + claimed.abs());
+    let is_modelled = |t: f64| {
+        let model = centre + t * slope + 0.5 * t * t * claimed;
+        cost(Real::of(t)).is_ok_and(|cost: f64| (cost - model).abs() <= rounding)
+    };
+    // A constant that swamps the rest would make any model look exact.
+    let is_telling = rounding <= 1e-3 * (slope.abs() + claimed.abs());
+    if is_telling && [1.0, -0.5].into_iter().all(is_modelled) {
+        report.record(property, Verdict::Exact, String::new());
+        return Ok(());
+    }
+
+    let (euclidean, typical) = (length(&here.euclidean), space.typical(product));
+    let mut slope = |t| {
+        let end = walk(t);
+        let mut gradient = Derivatives::at(problem, &end)?.gradient;
+        problem.set.transport(&end, space.point, &mut gradient);
+        Ok(space.inner(&gradient, v))
+    };
+    let radius = length(&space.position());
+    let magnitude = euclidean + typical * radius;
+    let estimates = [
+        Estimate::new(Order::First, (magnitude, typical), &mut slope)?,
+        Estimate::new(Order::Second, (euclidean * radius, typical), &mut cost)?,
+    ];
+    let agrees = estimates[1].verdict::<M::Scalar>(claimed) == Verdict::Passed;
+    estimates[usize::from(agrees)].judge::<M::Scalar>(claimed, property, report);
+    Ok(())
+}
+
+/// Checks that the two partial gradients that ADMM uses are those of the objective, at `point`.
+///
+/// # Errors
+/// If the objective fails there.
+pub fn splitting<O: SplittingObjective>(objective: &O, point: &O::Point) -> Result<Report> {
+    objective.check_domain(point)?;
+    let [mut whole, mut sum, mut second] = [(); 3].map(|()| point.zeros_like());
+    objective.gradient(point, &mut whole)?;
+    objective.gradient_in_x(point, &mut sum)?;
+    let claimed = objective.gradient_in_z(point, &mut second)?.widen();
+    sum.axpy(Real::of(1.0), &second);
+    let cost = objective.cost(point)?.widen();
+    let size = cost.abs() + length(&whole) * length(point);
+
+    let mut report = Report::new();
+    for error in [
+        mismatch(&sum, &whole),
+        relative((claimed - cost).abs(), size),
+    ] {
+        report.bound(
+            Property::SplittingMatchesCost,
+            error,
+            tolerance::<O::Scalar>(),
+        );
+    }
+    Ok(report)
+}

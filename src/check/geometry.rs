@@ -1,0 +1,183 @@
+//! Checks of a manifold and of its retractions.
+
+use super::difference::{Estimate, Order};
+use super::tangent_space::TangentSpace;
+use super::{Property, Report, TRIALS, Verdict, generator, length, mismatch, noise, relative};
+use super::{distance, gradient, hessian, tolerance};
+use crate::Result;
+use crate::linalg::random::Generator;
+use crate::linalg::{Entrywise, Real, Vector};
+use crate::manifold::{DefaultRetraction, Manifold, Retraction};
+use crate::objective::{ManifoldProblem, Objective};
+
+/// Counting the dimension takes a projection for each entry of a point, so it stops at this many.
+const COUNTABLE: usize = 2000;
+
+/// Checks, at random points, every method of a manifold against the others: the tangent projection,
+/// dimension, metric, transport and default retraction, and the conversion of gradients and
+/// Hessians, for which it makes up a cost.
+///
+/// # Errors
+/// If the manifold accepts a point once and refuses it later.
+pub fn manifold<M: Manifold + Clone>(manifold: &M) -> Result<Report> {
+    let (mut report, mut rng) = (Report::new(), generator());
+    for trial in 0..TRIALS {
+        let point = manifold.random_point(&mut rng);
+        let refusal = manifold.check_point(&point).err();
+        if !report.require(Property::RandomPointIsOnManifold, refusal) {
+            break;
+        }
+        let space = TangentSpace::new(manifold, &point);
+        tangents(&space, &mut rng, &mut report);
+        if trial == 0 {
+            dimension(&space, &mut report);
+        }
+        curves(&space, &DefaultRetraction, &mut rng, &mut report)?;
+        // The conversions are judged by the rest, so a failure there would only echo.
+        if trial + 1 == TRIALS && report.passed() {
+            let [linear, squared] = [(); 2].map(|()| noise(&space.position(), &mut rng));
+            let probe = Probe {
+                manifold,
+                linear,
+                squared,
+            };
+            let problem = ManifoldProblem::new(manifold.clone(), probe);
+            report.append(gradient(&problem, &point)?);
+            report.append(hessian(&problem, &point)?);
+        }
+    }
+    Ok(report)
+}
+
+/// Checks that `retraction` starts at `point`, with the right velocity, and stays on the manifold.
+///
+/// # Errors
+/// If `point` is not on the manifold.
+pub fn retraction<M: Manifold>(
+    manifold: &M,
+    retraction: &impl Retraction<M>,
+    point: &M::Point,
+) -> Result<Report> {
+    manifold.check_point(point)?;
+    let (mut report, mut rng) = (Report::new(), generator());
+    for _ in 0..TRIALS {
+        let space = TangentSpace::new(manifold, point);
+        curves(&space, retraction, &mut rng, &mut report)?;
+    }
+    Ok(report)
+}
+
+fn tangents<M: Manifold>(space: &TangentSpace<'_, M>, rng: &mut Generator, report: &mut Report) {
+    let TangentSpace { manifold, point } = *space;
+    let tolerance = tolerance::<M::Scalar>();
+    let [a, b] = [(); 2].map(|()| noise(&space.position(), rng));
+    let (u, v) = (space.project(&a), space.project(&b));
+    let skew = (space.embed(&u).local_dot(&b) - a.local_dot(&space.embed(&v))).abs();
+    for error in [space.normal_share(&u, length(&a)), skew / length(&a)] {
+        report.bound(Property::TangentProjectionIsOrthogonal, error, tolerance);
+    }
+    if manifold.dimension() == 0 {
+        return;
+    }
+
+    let mut sum = u.clone();
+    sum.axpy(Real::of(2.0), &v);
+    let (uu, vv) = (space.inner(&u, &u), space.inner(&v, &v));
+    for product in [space.inner(&u, &v), space.inner(&v, &u)] {
+        let error = (space.inner(&sum, &sum) - uu - 4.0 * (product + vv)).abs();
+        let size = 9.0 * uu.sqrt().hypot(vv.sqrt()).powi(2);
+        report.bound(Property::MetricIsInnerProduct, error / size, tolerance);
+    }
+
+    let end = space.walk(&DefaultRetraction, &v, Real::of(0.5 / vv.sqrt()));
+    let [still, moved] = [point, &end].map(|to| {
+        let mut carried = u.clone();
+        manifold.transport(point, to, &mut carried);
+        carried
+    });
+    let normal = TangentSpace::new(manifold, &end).normal_share(&moved, length(&u));
+    for error in [mismatch(&still, &u), normal] {
+        report.bound(Property::TransportIsTangent, error, tolerance);
+    }
+}
+
+fn dimension<M: Manifold>(space: &TangentSpace<'_, M>, report: &mut Report) {
+    if space.position().entry_count() > COUNTABLE {
+        let detail = format!("points of more than {COUNTABLE} entries take too long");
+        return report.record(Property::DimensionMatches, Verdict::Skipped, detail);
+    }
+    let (claimed, rank) = (space.manifold.dimension(), space.rank());
+    let failure = (rank.round() != claimed as f64)
+        .then(|| format!("it is given as {claimed}, and the projection has rank {rank:.1}"));
+    report.require(Property::DimensionMatches, failure);
+}
+
+fn curves<M: Manifold>(
+    space: &TangentSpace<'_, M>,
+    retraction: &impl Retraction<M>,
+    rng: &mut Generator,
+    report: &mut Report,
+) -> Result<()> {
+    let (manifold, start) = (space.manifold, space.position());
+    let v = manifold.random_tangent(space.point, rng);
+    let position = |t| TangentSpace::new(manifold, &space.walk(retraction, &v, t)).position();
+    let (velocity, size) = (space.embed(&v), length(&start));
+
+    let drift = relative(
+        distance(&position(Real::of(0.0)), &start),
+        size + length(&velocity),
+    );
+    report.bound(
+        Property::RetractionStartsAtPoint,
+        drift,
+        tolerance::<M::Scalar>(),
+    );
+    for step in [0.1, -1.0] {
+        let end = space.walk(retraction, &v, Real::of(step));
+        report.require(
+            Property::RetractionStaysOnManifold,
+            manifold.check_point(&end).err(),
+        );
+    }
+    if manifold.dimension() > 0 {
+        // An error in the velocity shows along a random axis.
+        let axis = noise(&start, rng);
+        let mut height = |t| Ok(position(t).local_dot(&axis));
+        let estimate = Estimate::new(Order::First, (4.0 * size, length(&velocity)), &mut height)?;
+        let claimed = velocity.local_dot(&axis);
+        estimate.judge::<M::Scalar>(claimed, Property::RetractionFollowsTangent, report);
+    }
+    Ok(())
+}
+
+/// f(x) = ⟨a, x⟩ + ½⟨b, x⟩², on any manifold.
+struct Probe<'a, M: Manifold> {
+    manifold: &'a M,
+    linear: M::Ambient,
+    squared: M::Ambient,
+}
+
+impl<M: Manifold> Objective for Probe<'_, M> {
+    type Scalar = M::Scalar;
+    type Point = M::Point;
+    type Gradient = M::Ambient;
+
+    fn cost(&self, point: &M::Point) -> Result<M::Scalar> {
+        let x = TangentSpace::new(self.manifold, point).position();
+        let (linear, squared) = (self.linear.local_dot(&x), self.squared.local_dot(&x));
+        Ok(Real::of(linear + 0.5 * squared * squared))
+    }
+
+    fn gradient(&self, point: &M::Point, out: &mut M::Ambient) -> Result<()> {
+        let x = TangentSpace::new(self.manifold, point).position();
+        self.hessian(point, &x, out)?;
+        out.axpy(Real::of(1.0), &self.linear);
+        Ok(())
+    }
+
+    fn hessian(&self, _: &M::Point, direction: &M::Ambient, out: &mut M::Ambient) -> Result<bool> {
+        out.copy_from(&self.squared);
+        out.scale(Real::of(self.squared.local_dot(direction)));
+        Ok(true)
+    }
+}

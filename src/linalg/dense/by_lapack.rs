@@ -1,0 +1,40 @@
+//! The back end of the `lapack` feature: the system's OpenBLAS, through ndarray-linalg.
+
+use ndarray::Array1;
+use ndarray_linalg::{Cholesky, Determinant, Diag, Eigh, JobSvd, QR, SVDDC, SolveTriangular, UPLO};
+
+use super::{Backend, Matrix};
+
+pub(super) struct Lapack;
+
+impl Backend for Lapack {
+    fn symmetric_eigen(matrix: &Matrix) -> Option<(Array1<f64>, Matrix)> {
+        mirrored(matrix).eigh(UPLO::Lower).ok()
+    }
+
+    fn svd(matrix: &Matrix) -> Option<(Matrix, Array1<f64>, Matrix)> {
+        let (u, values, vt) = matrix.svddc(JobSvd::Some).ok()?;
+        Some((u?, values, vt?.reversed_axes()))
+    }
+
+    fn qr(matrix: &Matrix) -> Option<(Matrix, Matrix)> {
+        matrix.qr().ok()
+    }
+
+    fn inverse_cholesky(matrix: &Matrix) -> Option<Matrix> {
+        let factor = mirrored(matrix).cholesky(UPLO::Lower).ok()?;
+        let identity = Matrix::eye(matrix.nrows());
+        factor
+            .solve_triangular(UPLO::Lower, Diag::NonUnit, &identity)
+            .ok()
+    }
+
+    fn determinant(matrix: &Matrix) -> Option<f64> {
+        matrix.det().ok()
+    }
+}
+
+/// The lower triangle on both sides, since `eigh` reads the other one of a row-major array.
+fn mirrored(matrix: &Matrix) -> Matrix {
+    Matrix::from_shape_fn(matrix.dim(), |(i, j)| matrix[[i.max(j), i.min(j)]])
+}

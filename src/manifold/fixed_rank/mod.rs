@@ -1,0 +1,208 @@
+//! Matrices of a fixed rank, kept as factors.
+
+mod factors;
+
+pub use factors::{FixedRankPoint, FixedRankTangent};
+
+use std::marker::PhantomData;
+
+use ndarray::{Array2, ArrayView2, s};
+use rand::RngCore;
+
+use super::origin::check_size;
+use super::{Manifold, Set, Stiefel};
+use crate::linalg::{Real, random};
+use crate::{Error, Result};
+
+/// The m × n matrices of rank exactly k, with the Euclidean metric.
+///
+/// Points and tangent vectors take (m + n)k numbers; the Euclidean gradient is a dense m × n
+/// matrix. The retraction is the truncated SVD of x + v, computed on the factors. The set is not
+/// closed, so it has no [`Projection`](super::Projection) and ADMM does not run on it.
+///
+/// ```
+/// use manifold_admm::manifold::FixedRankPoint;
+/// use manifold_admm::prelude::*;
+/// use ndarray::array;
+///
+/// // The nearest matrix of rank one drops the smaller singular value, 1.
+/// let a = array![[2.0, 1.0], [1.0, 2.0]];
+/// let distance = Smooth::new(
+///     |x: &FixedRankPoint| (x.to_dense() - &a).pow2().sum(),
+///     |x| 2.0 * (x.to_dense() - &a),
+/// );
+/// let manifold = FixedRank::new(2, 2, 1)?;
+/// let start = manifold.truncate(array![[1.0, 0.0], [0.0, 0.0]].view())?;
+/// let result = Executor::new(ManifoldProblem::new(manifold, distance), TrustRegion::new())
+///     .configure(|state| state.param(start))
+///     .run()?;
+/// assert!((result.state.get_best_cost() - 1.0).abs() < 1e-12);
+/// # Ok::<(), argmin::core::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct FixedRank<F = f64> {
+    rows: usize,
+    columns: usize,
+    rank: usize,
+    scalar: PhantomData<F>,
+}
+
+impl<F: Real> FixedRank<F> {
+    /// The `rows` × `columns` matrices of rank `rank`.
+    ///
+    /// # Errors
+    /// Unless 1 ≤ `rank` ≤ min(`rows`, `columns`).
+    pub fn new(rows: usize, columns: usize, rank: usize) -> Result<Self> {
+        check_size(&[rows, columns])?;
+        if !(1..=rows.min(columns)).contains(&rank) {
+            let reason = format!("{rank} is not from 1 to {}", rows.min(columns));
+            return Err(Error::invalid("rank", reason));
+        }
+        Ok(Self {
+            rows,
+            columns,
+            rank,
+            scalar: PhantomData,
+        })
+    }
+
+    /// The point nearest to `matrix`.
+    ///
+    /// # Errors
+    /// If `matrix` has the wrong shape, is not finite, or has too low a rank.
+    pub fn truncate(&self, matrix: ArrayView2<'_, F>) -> Result<FixedRankPoint<F>> {
+        Error::check_shape("the matrix", &[self.rows, self.columns], matrix.shape())?;
+        self.of_full_rank(FixedRankPoint::leading(matrix, self.rank))
+    }
+
+    /// The point `left · rightᵀ`, from factors of m × k and n × k.
+    ///
+    /// # Errors
+    /// If a factor has the wrong shape, is not finite, or has too low a rank.
+    pub fn from_factors(
+        &self,
+        left: ArrayView2<'_, F>,
+        right: ArrayView2<'_, F>,
+    ) -> Result<FixedRankPoint<F>> {
+        self.check_factors(left.shape(), right.shape())?;
+        self.of_full_rank(FixedRankPoint::of_product(left, right, self.rank))
+    }
+
+    fn check_factors(&self, left: &[usize], right: &[usize]) -> Result<()> {
+        Error::check_shape("the left factor", &[self.rows, self.rank], left)?;
+        Error::check_shape("the right factor", &[self.columns, self.rank], right)
+    }
+
+    fn of_full_rank(&self, point: FixedRankPoint<F>) -> Result<FixedRankPoint<F>> {
+        Error::check_finite("the matrix", &point.s)?;
+        if point.s[self.rank - 1] > F::epsilon() * point.s[0] {
+            return Ok(point);
+        }
+        let reason = format!("its rank is below {}", self.rank);
+        Err(Error::invalid("matrix", reason))
+    }
+}
+
+impl<F: Real> Set for FixedRank<F> {
+    type Scalar = F;
+    type Point = FixedRankPoint<F>;
+
+    fn check_shape(&self, point: &Self::Point) -> Result<()> {
+        self.check_factors(point.u.shape(), point.v.shape())?;
+        Error::check_shape("the list of singular values", &[self.rank], point.s.shape())
+    }
+}
+
+impl<F: Real> Manifold for FixedRank<F> {
+    type Tangent = FixedRankTangent<F>;
+    type Ambient = Array2<F>;
+
+    fn dimension(&self) -> usize {
+        (self.rows + self.columns - self.rank) * self.rank
+    }
+
+    fn check_point(&self, point: &Self::Point) -> Result<()> {
+        self.check_shape(point)?;
+        Error::check_finite("the start", &point.s)?;
+        Stiefel::new(self.rows, self.rank)?.check_point(&point.u)?;
+        Stiefel::new(self.columns, self.rank)?.check_point(&point.v)?;
+        if point.s.iter().all(|&value| value > F::zero()) {
+            return Ok(());
+        }
+        Err(Error::invalid("start", "a singular value is not positive"))
+    }
+
+    fn random_point(&self, rng: &mut dyn RngCore) -> Self::Point {
+        let [left, right] = [self.rows, self.columns].map(|length| {
+            let mut factor = Array2::zeros((length, self.rank));
+            random::fill_normal(&mut factor, rng);
+            factor / F::of(length as f64).sqrt()
+        });
+        FixedRankPoint::of_product(left.view(), right.view(), self.rank)
+    }
+
+    fn zero_tangent(&self, _: &Self::Point) -> Self::Tangent {
+        let heights = [self.rank, self.rows, self.columns];
+        let parts = heights.map(|height| Array2::zeros((height, self.rank)));
+        FixedRankTangent { parts }
+    }
+
+    fn zero_ambient(&self, _: &Self::Point) -> Array2<F> {
+        Array2::zeros((self.rows, self.columns))
+    }
+
+    fn project_tangent(&self, point: &Self::Point, z: &Array2<F>, out: &mut Self::Tangent) {
+        *out = FixedRankTangent::of_products(point, z.dot(&point.v), z.t().dot(&point.u));
+    }
+
+    fn embed_point(&self, point: &Self::Point, out: &mut Array2<F>) {
+        out.assign(&point.to_dense());
+    }
+
+    fn embed(&self, point: &Self::Point, tangent: &Self::Tangent, out: &mut Array2<F>) {
+        let (a, b) = tangent.factors(point);
+        out.assign(&a.dot(&b.t()));
+    }
+
+    fn retract(
+        &self,
+        point: &Self::Point,
+        tangent: &Self::Tangent,
+        step: F,
+        out: &mut Self::Point,
+    ) {
+        let (mut a, b) = tangent.factors(point);
+        a *= step;
+        a.slice_mut(s![.., ..self.rank])
+            .scaled_add(F::one(), &(&point.u * &point.s));
+        *out = FixedRankPoint::of_product(a.view(), b.view(), self.rank);
+        // A step that lands on a lower rank stays just inside the manifold.
+        let least = (F::epsilon() * out.s[0]).max(F::min_positive_value());
+        out.s
+            .mapv_inplace(|value| if value < least { least } else { value });
+    }
+
+    fn euclidean_to_riemannian_hessian(
+        &self,
+        point: &Self::Point,
+        gradient: &Array2<F>,
+        product: &Array2<F>,
+        tangent: &Self::Tangent,
+        out: &mut Self::Tangent,
+    ) -> bool {
+        // The curvature grows as the inverse of the singular values.
+        let beside =
+            |basis: &Array2<F>, z: Array2<F>| (&z - basis.dot(&basis.t().dot(&z))) / &point.s;
+        let [_, left, right] = &tangent.parts;
+        self.project_tangent(point, product, out);
+        out.parts[1] += &beside(&point.u, gradient.dot(right));
+        out.parts[2] += &beside(&point.v, gradient.t().dot(left));
+        true
+    }
+
+    fn transport(&self, from: &Self::Point, to: &Self::Point, tangent: &mut Self::Tangent) {
+        let (a, b) = tangent.factors(from);
+        let (zv, ztu) = (a.dot(&b.t().dot(&to.v)), b.dot(&a.t().dot(&to.u)));
+        *tangent = FixedRankTangent::of_products(to, zv, ztu);
+    }
+}
