@@ -1,0 +1,68 @@
+//! Two-way splits by modularity.
+
+use approx::assert_abs_diff_eq;
+use manifold_admm::problems::{Answer, Assignment, Communities, Graph, generate};
+use manifold_admm::sdp::{Settings, Status};
+
+use crate::support::*;
+
+fn split(graph: &Graph) -> Answer<Assignment> {
+    Communities::new(graph).solve(&Settings::default()).unwrap()
+}
+
+/// The share of the nodes that two splits put on the same side, whichever is called +1.
+pub fn agreement(found: &Assignment, truth: &[i8]) -> f64 {
+    let same = found
+        .labels
+        .iter()
+        .zip(truth)
+        .filter(|(a, b)| a == b)
+        .count();
+    same.max(truth.len() - same) as f64 / truth.len() as f64
+}
+
+#[test]
+fn two_separate_triangles_have_modularity_one_half_at_any_scale() {
+    let graph = unweighted(6, [(0, 2), (2, 4), (4, 0), (1, 3), (3, 5), (5, 1)]);
+    for scale in [1e-9, 1.0, 1e9] {
+        let answer = split(&scaled(&graph, scale));
+        assert_eq!(answer.status, Status::Optimal);
+        assert_certified(&modularity_matrix(&graph), 1.0, &answer.relaxation);
+        let found = answer.rounded.unwrap();
+        assert_eq!(found.labels.to_vec(), [1, -1, 1, -1, 1, -1]);
+        assert_abs_diff_eq!(found.value, 0.5, epsilon = 1e-14);
+    }
+}
+
+#[test]
+fn a_complete_graph_and_an_empty_one_have_no_split_above_zero() {
+    let complete = unweighted(6, (0..6).flat_map(|i| (0..i).map(move |j| (i, j))));
+    for graph in [complete, unweighted(0, []), unweighted(4, [])] {
+        let answer = split(&graph);
+        assert_eq!(answer.status, Status::Optimal);
+        assert_abs_diff_eq!(answer.relaxation.bound().unwrap(), 0.0, epsilon = 1e-11);
+        assert_eq!(answer.rounded.unwrap().value, 0.0);
+    }
+}
+
+#[test]
+fn a_planted_partition_is_recovered() {
+    let (graph, truth) = generate::planted_partition(600, 12.0, 2.0, 1).unwrap();
+    let answer = split(&graph);
+    assert_eq!(answer.status, Status::Optimal);
+    assert!(agreement(&answer.rounded.unwrap(), &truth) > 0.99);
+}
+
+#[test]
+fn a_negative_weight_is_refused_and_its_edge_named() {
+    let graph = Graph::new(3, [(0, 1, 1.0), (1, 2, -2.0)]).unwrap();
+    let error = Communities::new(&graph)
+        .solve(&Settings::default())
+        .unwrap_err();
+    assert!(
+        error
+            .to_string()
+            .contains(r#"between "1" and "2" weighs -2"#),
+        "{error}"
+    );
+}

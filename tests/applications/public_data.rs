@@ -1,0 +1,179 @@
+//! Public instances against their known values, which `reference.tsv` lists beside them.
+
+use std::path::{Path, PathBuf};
+use std::{env, fs};
+
+use approx::assert_abs_diff_eq;
+use manifold_admm::io::SdpFile;
+use manifold_admm::problems::{
+    Communities, Entries, Graph, MaxCut, Qubo, RotationGraph, Rotations, generate,
+};
+use manifold_admm::sdp::{Settings, Solution, Status};
+
+use crate::communities::agreement;
+use crate::support::{cut, cut_weight, settings};
+
+fn data(file: &str) -> PathBuf {
+    let folder = env::var_os("MANIFOLD_ADMM_DATA").expect("MANIFOLD_ADMM_DATA names the data");
+    Path::new(&folder).join(file)
+}
+
+/// The files whose names begin with `prefix`, each with its known `quantity`.
+fn known(prefix: &str, quantity: &str) -> Vec<(String, f64)> {
+    let table = fs::read_to_string(data("reference.tsv")).unwrap();
+    let rows = table.lines().map(|line| Vec::from_iter(line.split('\t')));
+    let rows = rows.filter(|row| row[0].starts_with(prefix) && row[1] == quantity);
+    let values = Vec::from_iter(rows.map(|row| (row[0].to_owned(), row[2].parse().unwrap())));
+    assert!(!values.is_empty(), "no {quantity} is known for {prefix}");
+    values
+}
+
+/// The objective and the bound must enclose an optimum that the known limits allow.
+#[track_caller]
+fn assert_proved_optimal(file: &str, solution: &Solution) {
+    assert_eq!(solution.status, Status::Optimal, "{file}");
+    let certificate = solution.certificate.as_ref().unwrap();
+    assert!(certificate.evidence.is_proof(), "{file}");
+    let [lower, upper] = ["sdp_lower", "sdp_upper"].map(|limit| known(file, limit)[0].1);
+    // The limits are printed to nine digits or more.
+    let (ends, printing) = ([solution.objective, certificate.bound], 5e-9 * upper.abs());
+    assert!(
+        ends.iter().any(|&end| end <= upper + printing),
+        "{file}: {ends:?}"
+    );
+    assert!(
+        ends.iter().any(|&end| end >= lower - printing),
+        "{file}: {ends:?}"
+    );
+}
+
+#[test]
+#[ignore = "needs MANIFOLD_ADMM_DATA"]
+fn every_pose_graph_is_proved_optimal_and_tight() {
+    for (file, _) in known("g2o/", "sdp_lower") {
+        let graph = RotationGraph::read(data(&file)).unwrap();
+        let answer = Rotations::new(&graph).solve(&Settings::default()).unwrap();
+        assert_proved_optimal(&file, &answer.relaxation);
+        assert!(answer.rounded.unwrap().optimality.is_some(), "{file}");
+    }
+}
+
+#[test]
+#[ignore = "needs MANIFOLD_ADMM_DATA"]
+fn sdplib_max_cut_programs_are_proved_optimal_and_the_others_refused() {
+    let (mut solved, mut refused) = (0, 0);
+    for entry in fs::read_dir(data("sdplib")).unwrap() {
+        let file = format!("sdplib/{}", entry.unwrap().file_name().display());
+        let program = SdpFile::read(data(&file));
+        if file.starts_with("sdplib/mcp") || file.starts_with("sdplib/maxG") {
+            let problem = program.unwrap().problem().unwrap();
+            assert_proved_optimal(&file, &problem.solve(&Settings::default()).unwrap());
+            solved += 1;
+        } else {
+            let message = program.unwrap_err().to_string();
+            assert!(message.contains("constraint"), "{message}");
+            refused += 1;
+        }
+    }
+    assert_eq!((solved, refused), (8, 5));
+}
+
+#[test]
+#[ignore = "needs MANIFOLD_ADMM_DATA"]
+fn gset_cuts_reach_97_percent_of_the_best_known_and_99_when_polished() {
+    for (file, best) in known("gset/", "best_known_cut") {
+        let graph = Graph::read(data(&file)).unwrap();
+        let polished = MaxCut::new(&graph)
+            .polish(10_000)
+            .solve(&Settings::default());
+        for (answer, share) in [(cut(&graph), 0.97), (polished.unwrap(), 0.99)] {
+            let found = answer.rounded.unwrap();
+            assert_eq!(found.value, cut_weight(&graph, &found.labels));
+            assert!(
+                found.value >= share * best,
+                "{file}: {} of {best}",
+                found.value
+            );
+            assert!(found.bound.unwrap() >= best, "{file}");
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs MANIFOLD_ADMM_DATA"]
+fn polishing_reaches_the_proven_optimum_of_every_biq_mac_file() {
+    for settings in (0..3).map(|seed| settings(|s| s.seed(seed))) {
+        for (file, optimum) in known("biqmac/", "max_cut") {
+            let graph = Graph::read(data(&file)).unwrap();
+            let answer = MaxCut::new(&graph).polish(10_000).solve(&settings).unwrap();
+            assert_eq!(answer.rounded.unwrap().value, optimum, "{file}");
+        }
+        for (file, optimum) in known("biqmac/", "qubo_minimum") {
+            let matrix = Entries::read(data(&file)).unwrap();
+            let answer = Qubo::new(&matrix).polish(10_000).solve(&settings).unwrap();
+            assert_eq!(answer.rounded.unwrap().value, optimum, "{file}");
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs MANIFOLD_ADMM_DATA"]
+fn rank_two_on_g1_ends_at_the_rank_limit_with_a_valid_bound() {
+    let graph = Graph::read(data("gset/G1")).unwrap();
+    let answer = MaxCut::new(&graph)
+        .solve(&settings(|s| s.max_rank(2)))
+        .unwrap();
+    let optimum = known("gset/G1", "sdp_lower")[0].1;
+    assert_eq!(answer.status, Status::RankLimit);
+    assert!((0.95 * optimum..optimum).contains(&answer.relaxation.objective));
+    assert!(answer.relaxation.bound().unwrap() >= optimum);
+}
+
+#[test]
+#[ignore = "needs MANIFOLD_ADMM_DATA"]
+fn the_karate_club_splits_at_its_known_modularity() {
+    let graph = Graph::read(data("formats/communities/karate.edges")).unwrap();
+    let found = Communities::new(&graph)
+        .solve(&Settings::default())
+        .unwrap()
+        .rounded
+        .unwrap();
+    assert_abs_diff_eq!(found.value, 0.37179487, epsilon = 1e-8);
+    assert_abs_diff_eq!(found.bound.unwrap(), 0.37647662, epsilon = 5e-7);
+}
+
+#[test]
+#[ignore = "needs MANIFOLD_ADMM_DATA"]
+fn political_blogs_split_by_their_leaning() {
+    let graph = Graph::read(data("formats/communities/polblogs.edges")).unwrap();
+    let found = Communities::new(&graph)
+        .solve(&Settings::default())
+        .unwrap()
+        .rounded
+        .unwrap();
+    assert_abs_diff_eq!(found.bound.unwrap(), 0.42572741, epsilon = 5e-7);
+    let clusters = fs::read_to_string(data("formats/communities/polblogs.clusters")).unwrap();
+    let rows = clusters
+        .lines()
+        .filter_map(|line| line.split_once(char::is_whitespace));
+    let leanings = std::collections::HashMap::<_, _>::from_iter(rows);
+    let side = |name: String| {
+        if leanings[&*name].trim() == "1" {
+            1
+        } else {
+            -1
+        }
+    };
+    let truth = Vec::from_iter(graph.names().iter().map(|name| side(name.to_string())));
+    assert!(agreement(&found, &truth) >= 0.94);
+}
+
+#[test]
+#[ignore = "slow without --release"]
+fn a_planted_partition_of_100_000_nodes_is_recovered_within_a_gibibyte() {
+    let (graph, truth) = generate::planted_partition(100_000, 12.0, 2.0, 1).unwrap();
+    let settings = settings(|s| s.tolerance(1e-3).memory_limit(1 << 30));
+    let answer = Communities::new(&graph).solve(&settings).unwrap();
+    assert_eq!(answer.status, Status::Optimal);
+    assert!(agreement(&answer.rounded.unwrap(), &truth) > 0.99);
+}

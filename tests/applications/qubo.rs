@@ -1,0 +1,55 @@
+//! Binary quadratic problems.
+
+use manifold_admm::problems::{Entries, Qubo};
+use manifold_admm::sdp::{Settings, Status};
+
+#[test]
+fn a_diagonal_matrix_picks_the_entries_of_one_sign() {
+    let matrix = Entries::new(4, [(0, 0, -3.0), (1, 1, 2.0), (2, 2, -1.0), (3, 3, 5.0)]).unwrap();
+    let cases = [
+        (Qubo::new(&matrix), [1, 0, 1, 0], -4.0),
+        (Qubo::new(&matrix).maximize(), [0, 1, 0, 1], 7.0),
+    ];
+    for (problem, labels, value) in cases {
+        let answer = problem.solve(&Settings::default()).unwrap();
+        assert_eq!(
+            (answer.status, answer.relaxation.factor.nrows()),
+            (Status::Optimal, 5)
+        );
+        let found = answer.rounded.unwrap();
+        assert_eq!(
+            (found.labels.to_vec(), found.value),
+            (labels.to_vec(), value)
+        );
+        assert!(found.optimality.is_some());
+    }
+}
+
+#[test]
+fn a_triangle_and_a_full_matrix_with_the_same_form_give_the_same_answer() {
+    let diagonal = [(0, 0, -2.0), (1, 1, -3.0)];
+    let solve = |others: &[_]| {
+        let matrix = Entries::new(2, diagonal.iter().chain(others).copied()).unwrap();
+        Qubo::new(&matrix)
+            .solve(&Settings::default())
+            .unwrap()
+            .rounded
+            .unwrap()
+    };
+    let triangle = solve(&[(1, 0, 1.0)]);
+    assert_eq!((triangle.value, triangle.bound), (-4.0, Some(-4.0)));
+    assert_eq!(triangle, solve(&[(0, 1, 0.5), (1, 0, 0.5)]));
+}
+
+#[test]
+fn a_matrix_of_zeros_has_the_minimum_zero() {
+    for size in [0, 1, 3] {
+        let matrix = Entries::new(size, []).unwrap();
+        let answer = Qubo::new(&matrix).solve(&Settings::default()).unwrap();
+        let found = answer.rounded.unwrap();
+        assert_eq!(
+            (answer.status, found.value, found.labels.len()),
+            (Status::Optimal, 0.0, size)
+        );
+    }
+}

@@ -1,0 +1,228 @@
+//! Rotation synchronization.
+
+use std::f64::consts::{FRAC_PI_2, FRAC_PI_4, PI, TAU};
+
+use approx::{assert_abs_diff_eq, assert_relative_eq};
+use manifold_admm::ndarray::{Array2, Array3, Axis, array, s};
+use manifold_admm::problems::{Answer, Orientations, RotationGraph, Rotations, generate};
+use manifold_admm::rand::{Rng, SeedableRng, rngs::StdRng, seq::SliceRandom};
+use manifold_admm::sdp::{Settings, Status};
+
+use crate::support::{assert_certified, settings};
+
+fn yaw(angle: f64) -> Array2<f64> {
+    let (sin, cos) = angle.sin_cos();
+    array![[cos, -sin, 0.0], [sin, cos, 0.0], [0.0, 0.0, 1.0]]
+}
+
+fn pitch(angle: f64) -> Array2<f64> {
+    let (sin, cos) = angle.sin_cos();
+    array![[cos, 0.0, sin], [0.0, 1.0, 0.0], [-sin, 0.0, cos]]
+}
+
+/// Noise-free measurements of `truth` between `pairs`.
+fn exact(truth: &[Array2<f64>], pairs: &[(usize, usize)]) -> RotationGraph {
+    let mut graph = RotationGraph::new(3, truth.len()).unwrap();
+    for &(i, j) in pairs {
+        graph
+            .add(i, j, truth[i].t().dot(&truth[j]).view(), 1.0)
+            .unwrap();
+    }
+    graph
+}
+
+/// A ring in which every measurement is a yaw of `step`.
+fn ring(d: usize, nodes: usize, step: f64) -> RotationGraph {
+    let mut graph = RotationGraph::new(d, nodes).unwrap();
+    for i in 0..nodes {
+        graph
+            .add(i, (i + 1) % nodes, yaw(step).slice(s![..d, ..d]), 1.0)
+            .unwrap();
+    }
+    graph
+}
+
+fn laplacian(graph: &RotationGraph) -> Array2<f64> {
+    let d = graph.dimension();
+    let block = |i: usize, j: usize| s![i * d..(i + 1) * d, j * d..(j + 1) * d];
+    let mut matrix = Array2::zeros([d * graph.node_count(); 2]);
+    for each in graph.measurements() {
+        let ((i, j), weight, turn) = (each.ends(), each.weight(), each.rotation());
+        matrix
+            .slice_mut(block(i, i))
+            .scaled_add(weight, &Array2::eye(d));
+        matrix
+            .slice_mut(block(j, j))
+            .scaled_add(weight, &Array2::eye(d));
+        matrix.slice_mut(block(i, j)).scaled_add(-weight, &turn);
+        matrix.slice_mut(block(j, i)).scaled_add(-weight, &turn.t());
+    }
+    matrix
+}
+
+/// Checks the relaxation, that the answer holds rotations, and that it has the value stated.
+fn checked(graph: &RotationGraph, settings: &Settings) -> Answer<Orientations> {
+    let answer = Rotations::new(graph).solve(settings).unwrap();
+    assert_certified(&-laplacian(graph), -1.0, &answer.relaxation);
+    let found = answer.rounded.as_ref().unwrap();
+    let (d, turn) = (graph.dimension(), |node| {
+        found.rotations.index_axis(Axis(0), node)
+    });
+    let mut measured = RotationGraph::new(d, 2).unwrap();
+    for node in 0..graph.node_count() {
+        assert_abs_diff_eq!(
+            turn(node).dot(&turn(node).t()),
+            Array2::eye(d),
+            epsilon = 1e-12
+        );
+        measured
+            .add(0, 1, turn(node), 1.0)
+            .expect("its determinant is positive");
+    }
+    let terms = graph.measurements().iter().map(|each| {
+        let (i, j) = each.ends();
+        each.weight() * (&turn(j) - turn(i).dot(&each.rotation())).pow2().sum()
+    });
+    assert_relative_eq!(
+        found.value,
+        terms.sum(),
+        epsilon = 1e-20,
+        max_relative = 1e-9
+    );
+    answer
+}
+
+fn optimal(graph: &RotationGraph) -> Orientations {
+    let answer = checked(graph, &Settings::default());
+    assert_eq!(answer.status, Status::Optimal);
+    let found = answer.rounded.unwrap();
+    assert!(found.optimality.unwrap().is_proof());
+    found
+}
+
+fn stacked(turns: &[Array2<f64>]) -> Array3<f64> {
+    Array3::from_shape_fn((turns.len(), 3, 3), |(node, a, b)| turns[node][[a, b]])
+}
+
+#[test]
+fn noise_free_rotations_are_recovered_and_optimal_although_the_cost_is_zero() {
+    let truth = [yaw(0.0), yaw(FRAC_PI_4), pitch(FRAC_PI_2)];
+    let found = optimal(&exact(&truth, &[(0, 1), (1, 2), (2, 0)]));
+    assert_abs_diff_eq!(found.rotations, stacked(&truth), epsilon = 1e-8);
+    let (eighth, quarter) = ((PI / 8.0).sin_cos(), FRAC_PI_4.sin_cos());
+    let quaternions = array![
+        [0.0, 0.0, 0.0, 1.0],
+        [0.0, 0.0, eighth.0, eighth.1],
+        [0.0, quarter.0, 0.0, quarter.1]
+    ];
+    assert_abs_diff_eq!(found.quaternions(), quaternions, epsilon = 1e-8);
+    assert_eq!(found.angles(), None);
+}
+
+#[test]
+fn separate_triangles_and_a_lone_node_are_each_anchored_with_a_warning() {
+    let truth = [
+        yaw(0.0),
+        yaw(0.0),
+        yaw(1.0),
+        pitch(2.0),
+        pitch(-0.5),
+        yaw(3.0),
+        yaw(0.0),
+    ];
+    let graph = exact(&truth, &[(0, 2), (2, 4), (4, 0), (1, 3), (3, 5), (5, 1)]);
+    let found = optimal(&graph);
+    assert_abs_diff_eq!(found.rotations, stacked(&truth), epsilon = 1e-8);
+    assert_eq!(
+        (found.component_count(), found.components),
+        (3, vec![0, 1, 0, 1, 0, 1, 2])
+    );
+    let warnings = checked(&graph, &Settings::default()).relaxation.warnings;
+    assert!(warnings.concat().contains("3 connected components"));
+}
+
+#[test]
+fn the_error_of_a_long_loop_is_spread_evenly() {
+    for d in [2, 3] {
+        let (nodes, error) = (40, 0.05);
+        let found = optimal(&ring(d, nodes, TAU / nodes as f64 + error));
+        let cost = 8.0 * nodes as f64 * (error / 2.0).sin().powi(2);
+        assert_relative_eq!(found.value, cost, max_relative = 1e-6);
+        assert!(
+            found
+                .residuals
+                .iter()
+                .all(|angle| (angle - error).abs() < 1e-3)
+        );
+        if let Some(angles) = found.angles() {
+            assert_abs_diff_eq!(angles[10], FRAC_PI_2, epsilon = 1e-3);
+        }
+    }
+}
+
+#[test]
+fn shuffling_and_inverting_the_measurements_changes_nothing() {
+    let mut rng = StdRng::seed_from_u64(1);
+    for d in [2, 3] {
+        let (graph, _) = generate::noisy_rotations(d, 30, 40, 0.1, 2).unwrap();
+        let mut measurements = graph.measurements().to_vec();
+        measurements.shuffle(&mut rng);
+        let mut other = RotationGraph::new(d, 30).unwrap();
+        for each in measurements {
+            let ((i, j), turn) = (each.ends(), each.rotation());
+            let (i, j, turn) = if rng.random() {
+                (j, i, turn.t())
+            } else {
+                (i, j, turn)
+            };
+            other.add(i, j, turn, each.weight()).unwrap();
+        }
+        let (first, second) = (optimal(&graph), optimal(&other));
+        assert_relative_eq!(first.value, second.value, max_relative = 1e-9);
+        assert_abs_diff_eq!(first.rotations, second.rotations, epsilon = 1e-6);
+    }
+}
+
+#[test]
+fn a_false_loop_closure_has_the_worst_residual() {
+    let (mut graph, truth) = generate::noisy_rotations(3, 30, 120, 0.02, 3).unwrap();
+    let [from, to] = [4, 25].map(|node| truth.index_axis(Axis(0), node));
+    let weight = graph.measurements()[0].weight();
+    graph
+        .add(4, 25, from.t().dot(&to).dot(&yaw(2.0)).view(), weight)
+        .unwrap();
+    let found = optimal(&graph);
+    let worst = found.worst(2);
+    assert_eq!(graph.measurements()[worst[0]].ends(), (4, 25));
+    assert!(found.residuals[worst[0]] > 3.0 * found.residuals[worst[1]]);
+}
+
+#[test]
+fn a_relaxation_that_is_not_tight_gives_rotations_but_no_claim() {
+    for d in [2, 3] {
+        let (graph, _) = generate::noisy_rotations(d, 20, 200, 3.0, 4).unwrap();
+        let answer = checked(&graph, &Settings::default());
+        assert_eq!(answer.status, Status::Optimal);
+        let found = answer.rounded.unwrap();
+        assert!(found.value > 1.001 * answer.relaxation.objective);
+        assert_eq!(found.optimality, None);
+    }
+}
+
+#[test]
+fn an_early_stop_gives_rotations_and_a_valid_bound() {
+    let (graph, _) = generate::noisy_rotations(3, 25, 40, 0.5, 5).unwrap();
+    for iterations in [0, 1] {
+        let answer = checked(&graph, &settings(|s| s.max_iters(iterations)));
+        assert_eq!(answer.status, Status::IterationLimit);
+        assert!(answer.rounded.unwrap().value >= answer.relaxation.bound().unwrap());
+    }
+}
+
+#[test]
+fn nodes_without_measurements_keep_the_identity() {
+    for nodes in [0, 1, 3] {
+        let found = optimal(&RotationGraph::new(3, nodes).unwrap());
+        assert_eq!(found.rotations, stacked(&vec![yaw(0.0); nodes]));
+    }
+}
