@@ -79,11 +79,16 @@ impl Tally {
     pub(super) fn count(&mut self, line: u64) -> Result<()> {
         self.seen += 1;
         if self.seen > self.declared {
-            let claim = counted(self.declared, self.noun);
-            let cause = format!("the data goes on past the {claim} that the header declares");
-            return Err(fault(line, cause, "correct the header or remove the rest"));
+            return Err(self.excess(line));
         }
         Ok(())
+    }
+
+    #[cold]
+    fn excess(self, line: u64) -> Error {
+        let claim = counted(self.declared, self.noun);
+        let cause = format!("the data goes on past the {claim} that the header declares");
+        fault(line, cause, "correct the header or remove the rest")
     }
 
     /// Refuses data that fell short.

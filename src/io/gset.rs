@@ -59,23 +59,29 @@ impl Header {
     ) -> Result<u32> {
         let last = self.nodes.get() as u64;
         let (mut line_of_zero, mut has_last, mut weighted) = (None, false, None);
-        while let Some(Record { i, j, value, line }) = text.next_record()? {
-            self.edges.count(line)?;
-            if *weighted.get_or_insert(value.is_some()) != value.is_some() {
-                let cause = "some edges have a weight and others have none";
-                let remedy = "complete the line, or fetch the file again if it is truncated";
-                return Err(fault(line, cause, remedy));
-            }
-            let mut index = |id| {
-                has_last |= id == last;
-                if id == 0 {
-                    line_of_zero.get_or_insert(line);
+        text.visit_records(
+            #[inline(always)]
+            |Record { i, j, value, line }| {
+                self.edges.count(line)?;
+                if *weighted.get_or_insert(value.is_some()) != value.is_some() {
+                    let cause = "some edges have a weight and others have none";
+                    let remedy = "complete the line, or fetch the file again if it is truncated";
+                    return Err(fault(line, cause, remedy));
                 }
-                self.nodes.index(if id == 0 { last } else { id }, line)
-            };
-            let (i, j) = (index(i)?, index(j)?);
-            visit(Entry { i, j, value, line })?;
-        }
+                let mut index = |id: u64| {
+                    if id.wrapping_sub(1) < last - 1 {
+                        return Ok(id as u32 - 1);
+                    }
+                    has_last |= id == last;
+                    if id == 0 {
+                        line_of_zero.get_or_insert(line);
+                    }
+                    self.nodes.index(if id == 0 { last } else { id }, line)
+                };
+                let (i, j) = (index(i)?, index(j)?);
+                visit(Entry { i, j, value, line })
+            },
+        )?;
         self.edges.finish()?;
         if line_of_zero.is_some() && has_last {
             let cause = format!("both 0 and {last} are used, but the header declares {last} nodes");
@@ -91,10 +97,14 @@ impl Header {
         check: impl Fn(Entry) -> Result<()>,
     ) -> Result<(Pairs, NodeNames)> {
         let mut pairs = Pairs::expecting(self.edges.declared())?;
-        let first = self.visit(text, |entry| {
-            check(entry)?;
-            pairs.push(entry.i, entry.j, entry.value)
-        })?;
+        let first = self.visit(
+            text,
+            #[inline(always)]
+            |entry| {
+                check(entry)?;
+                pairs.push(entry.i, entry.j, entry.value)
+            },
+        )?;
         let nodes = self.nodes.get();
         if first == 0 {
             pairs.renumber(|index| (index + 1) % nodes as u32);

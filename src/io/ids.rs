@@ -93,7 +93,7 @@ impl Table {
         {
             names[place as usize] = name;
         }
-        NodeNames::text(names)
+        Ok(NodeNames::distinct(names))
     }
 }
 

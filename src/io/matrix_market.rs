@@ -95,18 +95,21 @@ impl Header {
         if self.dense {
             return self.visit_array(text, visit);
         }
-        while let Some(Record { i, j, value, line }) = text.next_record()? {
-            self.entries.count(line)?;
-            if value.is_none() != self.pattern {
-                let cause = match value {
-                    None => "the value is missing",
-                    Some(_) => "there is a value, but the banner says pattern",
-                };
-                return Err(fault(line, cause, "correct the line or the banner"));
-            }
-            let (i, j) = (self.size.index(i, line)?, self.size.index(j, line)?);
-            visit(Entry { i, j, value, line })?;
-        }
+        text.visit_records(
+            #[inline(always)]
+            |Record { i, j, value, line }| {
+                self.entries.count(line)?;
+                if value.is_none() != self.pattern {
+                    let cause = match value {
+                        None => "the value is missing",
+                        Some(_) => "there is a value, but the banner says pattern",
+                    };
+                    return Err(fault(line, cause, "correct the line or the banner"));
+                }
+                let (i, j) = (self.size.index(i, line)?, self.size.index(j, line)?);
+                visit(Entry { i, j, value, line })
+            },
+        )?;
         self.entries.finish()
     }
 

@@ -98,7 +98,7 @@ impl<'a> Reader<'a> {
         self
     }
 
-    /// Gives up when `stop` fires. It is polled after every 64 KiB.
+    /// Gives up when `stop` fires. It is polled after every 16 KiB.
     #[must_use]
     pub fn stop(mut self, stop: Stop) -> Self {
         self.stop = stop;

@@ -18,6 +18,7 @@ pub(crate) fn check_nodes(nodes: usize) -> Result<()> {
 }
 
 /// Makes room for `additional` more items, with an error where `Vec::reserve` would abort.
+#[cold]
 pub(crate) fn reserve<T>(items: &mut Vec<T>, additional: usize) -> Result<()> {
     let count = items.len().saturating_add(additional);
     if count as u64 > MAX_ENTRIES {

@@ -69,7 +69,12 @@ impl NodeNames {
             let reason = format!("two nodes are called {name:?}");
             return Err(Error::invalid("node names", reason));
         }
-        Ok(Self(Storage::Text(names)))
+        Ok(Self::distinct(names))
+    }
+
+    /// Names that are known to differ.
+    pub(crate) fn distinct(names: Vec<String>) -> Self {
+        Self(Storage::Text(names))
     }
 
     /// The number of nodes.

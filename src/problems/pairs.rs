@@ -6,6 +6,12 @@ use crate::{Error, Result, Stop};
 /// The longest stretch sorted without a look at the [`Stop`]: about a tenth of a second.
 const UNINTERRUPTED: usize = 1 << 22;
 
+/// How far past the diagonal a row's bitmap reaches: its values then fit the nearest cache.
+const BITMAP_SPAN: usize = 2048;
+
+/// On shorter rows, sorting is quicker than passing over the bitmap's words.
+const SHORTEST_FOR_BITMAP: usize = 8;
+
 /// Leaves one `(i, j, value)` for each unordered pair, with i ≤ j, ordered by i and then by j.
 ///
 /// `merge` is given all the triplets of a pair that occurs more than once, each in its own
@@ -15,6 +21,10 @@ pub(crate) fn merge_pairs(
     stop: &Stop,
     mut merge: impl FnMut(&mut [Triplet]) -> f64,
 ) -> Result<()> {
+    if order_distinct_rows(triplets) {
+        triplets.shrink_to_fit();
+        return Ok(());
+    }
     // The direction rides in the lowest bit of the larger end, so that the sort key is plain.
     for (i, j, _) in triplets.iter_mut() {
         (*i, *j) = ((*i).min(*j), ((*i).max(*j) << 1) | u32::from(i > j));
@@ -44,6 +54,52 @@ pub(crate) fn merge_pairs(
     triplets.truncate(kept);
     triplets.shrink_to_fit();
     Ok(())
+}
+
+/// Does all the work in one pass for the commonest list, as in Gset: pairs with i ≤ j, node by
+/// node, none repeated. At the first sign of another kind it gives up, having only reordered some.
+fn order_distinct_rows(triplets: &mut [Triplet]) -> bool {
+    let (mut earliest, mut slots) = (0, Vec::new());
+    triplets.chunk_by_mut(|a, b| a.0 == b.0).all(|row| {
+        let is_next = row[0].0 >= std::mem::replace(&mut earliest, row[0].0 + 1);
+        let ascends = |row: &[Triplet]| row.is_sorted_by(|a, b| a.1 < b.1);
+        let is_ordered = is_next
+            && (ascends(row) || order_by_bitmap(row, &mut slots) || {
+                row.sort_unstable_by_key(|triplet| triplet.1);
+                ascends(row)
+            });
+        is_ordered && row[0].0 <= row[0].1
+    })
+}
+
+/// Orders a row without comparisons, if its columns are distinct and close together.
+fn order_by_bitmap(row: &mut [Triplet], slots: &mut Vec<f64>) -> bool {
+    if row.len() < SHORTEST_FOR_BITMAP {
+        return false;
+    }
+    let (base, mut present) = (row[0].0, [0_u64; BITMAP_SPAN / 64]);
+    slots.resize(BITMAP_SPAN, 0.0);
+    for &(_, j, value) in &*row {
+        let (at, bit) = (
+            j.wrapping_sub(base) as usize,
+            1 << (j.wrapping_sub(base) % 64),
+        );
+        if at >= BITMAP_SPAN || present[at / 64] & bit != 0 {
+            return false;
+        }
+        present[at / 64] |= bit;
+        slots[at] = value;
+    }
+    let mut word = 0;
+    for (_, j, value) in row {
+        while present[word] == 0 {
+            word += 1;
+        }
+        let at = 64 * word + present[word].trailing_zeros() as usize;
+        present[word] &= present[word] - 1;
+        (*j, *value) = (base + at as u32, slots[at]);
+    }
+    true
 }
 
 fn key(triplet: &Triplet) -> u64 {

@@ -134,17 +134,20 @@ proptest! {
     }
 
     #[test]
-    fn merging_agrees_with_a_map(mut edges in vec((0..200_usize, 0..200_usize), 0..400), rows in 1..200_usize) {
+    fn merging_agrees_with_a_map(
+        mut edges in vec((0..6_usize, 0..2500_usize), 0..100),
+        nodes in select(&[20, 500, 2500]),
+    ) {
         // Listed node by node, as most files are, in rows both long and short.
-        edges.iter_mut().for_each(|edge| edge.0 %= rows);
-        edges.sort_by_key(|&(i, j)| i.min(j));
+        edges.iter_mut().for_each(|edge| edge.1 %= nodes);
+        edges.sort_by_key(|edge| edge.0);
         let edges = (1..).zip(edges).map(|(weight, (i, j))| (i, j, f64::from(weight)));
         let mut sums = BTreeMap::new();
         for (i, j, weight) in edges.clone().filter(|edge| edge.0 != edge.1) {
             *sums.entry((i.min(j), i.max(j))).or_insert(0.0) += weight;
         }
         let expected = sums.into_iter().map(|((i, j), sum)| (i, j, sum));
-        assert!(Graph::new(200, edges).unwrap().edges().eq(expected));
+        assert!(Graph::new(nodes, edges).unwrap().edges().eq(expected));
     }
 
     #[test]
@@ -165,15 +168,18 @@ proptest! {
     }
 
     #[test]
-    fn the_fast_path_reads_what_the_general_one_does(
-        line in "[0-3]{1,2}[ ,;\t]{1,2}[0-3][ ,;\t]{0,2}[-+]?[0-9.,e]{0,4}[ ,;]?"
+    fn the_fast_paths_read_what_the_general_one_does(
+        odd in "[0-3]{1,2}[ ,;\t]{1,2}[0-3][ ,;\t]{0,2}[-+]?[0-9.,e:/]{0,4}[ ,;]?",
+        usual in "[0-9]{1,9}[ ,][0-9]{1,9}([ ,]-?[0-9]{1,10})?\r?",
     ) {
-        // A comment at the end of a line keeps it off the fast path.
-        let read = |end: &str| {
-            let text = format!("40 1\n{line}{end}\n");
-            reader(&text).format(Format::Gset).graph().map(|parsed| parsed.value).ok()
-        };
-        assert_eq!(read(""), read(" # slowly"));
+        for line in [odd, usual] {
+            // A comment at the end of a line keeps it off the fast paths.
+            let read = |line: &str| {
+                let text = format!("1000000000 1\n{line}\n{}", "#\n".repeat(20));
+                reader(&text).format(Format::Gset).graph().map(|parsed| parsed.value).ok()
+            };
+            assert_eq!(read(&line), read(&format!("{} # slowly", line.trim_end())));
+        }
     }
 }
 

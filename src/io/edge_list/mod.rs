@@ -10,7 +10,7 @@ use std::borrow::Cow;
 use super::detect::Basis;
 use super::ids::{NamedPairs, name_of};
 use super::message::{counted, fault, quoted};
-use super::text::{Line, Sample, Text, is_comment, is_data, number};
+use super::text::{Line, Record, Sample, Text, is_comment, is_data, number};
 use crate::Result;
 use crate::problems::{Graph, NodeName};
 use layout::Layout;
@@ -54,12 +54,8 @@ fn read_rows(text: &mut Text<'_>, layout: &Layout, bipartite: bool) -> Result<Na
     let is_plain = layout.is_plain() && !bipartite;
     let (mut first_name, mut hidden, mut headings) = (None, 0, 0);
     loop {
-        while is_plain && let Some(record) = text.plain_record() {
-            if record.value.is_some() != layout.columns.weight.is_some() {
-                let width = 2 + usize::from(record.value.is_some());
-                return Err(wrong_width(record.line, width, layout));
-            }
-            edges.push([record.i, record.j].map(NodeName::Number), record.value)?;
+        if is_plain {
+            read_plain_rows(text, layout, &mut edges)?;
         }
         let Some(line) = text.next_line()? else { break };
         if !is_data(line.text) {
@@ -109,6 +105,18 @@ fn read_rows(text: &mut Text<'_>, layout: &Layout, bipartite: bool) -> Result<Na
         );
     }
     Ok(edges)
+}
+
+fn read_plain_rows(text: &mut Text<'_>, layout: &Layout, edges: &mut NamedPairs) -> Result<()> {
+    text.visit_plain(
+        #[inline(always)]
+        |Record { i, j, value, line }| {
+            if value.is_some() != layout.columns.weight.is_some() {
+                return Err(wrong_width(line, 2 + usize::from(value.is_some()), layout));
+            }
+            edges.push([NodeName::Number(i), NodeName::Number(j)], value)
+        },
+    )
 }
 
 /// The two ends and the weight on a line.

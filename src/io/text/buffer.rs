@@ -12,8 +12,8 @@ const MAX_LINE: usize = 64 << 20;
 /// The most text in a file, after decompression.
 const MAX_TEXT: u64 = 1 << 40;
 
-/// The size of one read: small enough to stay in cache while it is parsed.
-const CHUNK: usize = 64 << 10;
+/// The size of one read: it stays in the nearest cache, and costs a small file few fresh pages.
+const CHUNK: usize = 16 << 10;
 
 pub(super) struct Buffer<'a> {
     source: Bytes<'a>,

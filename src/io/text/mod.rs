@@ -189,21 +189,32 @@ impl<'a> Text<'a> {
         self.warn_of(lines as u64, "line", &fate);
     }
 
-    /// Consumes the next line if it is a plain record. Nearly all lines are, and this is fast.
+    /// Consumes lines for as long as they are plain records and in the buffer. Nearly all lines
+    /// are, and this is fast.
     #[inline(always)]
-    pub(super) fn plain_record(&mut self) -> Option<Record> {
-        let (record, length) = plain::parse(self.buffer.lines(), self.line + 1, &self.decimals)?;
+    pub(super) fn visit_plain(&mut self, visit: impl FnMut(Record) -> Result<()>) -> Result<()> {
+        let length = plain::visit(self.buffer.lines(), &mut self.line, &self.decimals, visit)?;
         self.buffer.consume(length);
-        self.line += 1;
-        Some(record)
+        Ok(())
     }
 
-    /// The next data line, which must be two indices and perhaps a value.
+    /// Consumes all the data lines that are left, which must be two indices and perhaps a value.
     #[inline(always)]
-    pub(super) fn next_record(&mut self) -> Result<Option<Record>> {
-        match self.plain_record() {
-            Some(record) => Ok(Some(record)),
-            None => self.next_data()?.map(Line::record).transpose(),
+    pub(super) fn visit_records(
+        &mut self,
+        mut visit: impl FnMut(Record) -> Result<()>,
+    ) -> Result<()> {
+        loop {
+            // Passed as `&mut visit`, it would not be inlined.
+            #[expect(clippy::redundant_closure)]
+            self.visit_plain(
+                #[inline(always)]
+                |record| visit(record),
+            )?;
+            match self.next_data()? {
+                Some(line) => visit(line.record()?)?,
+                None => return Ok(()),
+            }
         }
     }
 }
