@@ -9,8 +9,8 @@ const UNINTERRUPTED: usize = 1 << 22;
 /// How far past the diagonal a row's bitmap reaches: its values then fit the nearest cache.
 const BITMAP_SPAN: usize = 2048;
 
-/// On shorter rows, sorting is quicker than passing over the bitmap's words.
-const SHORTEST_FOR_BITMAP: usize = 8;
+/// Shorter rows are sorted as quickly, and a graph with no others is spared the bitmap's memory.
+const SHORTEST_FOR_BITMAP: usize = 5;
 
 /// Leaves one `(i, j, value)` for each unordered pair, with i ≤ j, ordered by i and then by j.
 ///
@@ -78,6 +78,8 @@ fn order_by_bitmap(row: &mut [Triplet], slots: &mut Vec<f64>) -> bool {
         return false;
     }
     let (base, mut present) = (row[0].0, [0_u64; BITMAP_SPAN / 64]);
+    // A bit for each word that is not empty: searching for those would mispredict branches.
+    let mut words = 0_u64;
     slots.resize(BITMAP_SPAN, 0.0);
     for &(_, j, value) in &*row {
         let (at, bit) = (
@@ -88,15 +90,14 @@ fn order_by_bitmap(row: &mut [Triplet], slots: &mut Vec<f64>) -> bool {
             return false;
         }
         present[at / 64] |= bit;
+        words |= 1 << (at / 64);
         slots[at] = value;
     }
-    let mut word = 0;
     for (_, j, value) in row {
-        while present[word] == 0 {
-            word += 1;
-        }
+        let word = words.trailing_zeros() as usize;
         let at = 64 * word + present[word].trailing_zeros() as usize;
         present[word] &= present[word] - 1;
+        words &= words - u64::from(present[word] == 0);
         (*j, *value) = (base + at as u32, slots[at]);
     }
     true
