@@ -20,6 +20,10 @@ pub use argmin;
 pub use ndarray;
 pub use rand;
 
+#[cfg(doctest)]
+#[doc = include_str!("../docs/formats.md")]
+struct FormatsPage;
+
 pub(crate) fn knob(name: &str, default: f64) -> f64 {
     static K: std::sync::OnceLock<Vec<(String, f64)>> = std::sync::OnceLock::new();
     let k = K.get_or_init(|| {
