@@ -1,7 +1,7 @@
 //! Goemans and Williamson's rounding: each row takes the side of a random hyperplane that it is on.
 
 use ndarray::linalg::general_mat_mul;
-use ndarray::{Array2, ArrayView2};
+use ndarray::{Array1, Array2, ArrayView2};
 use rand::Rng;
 use rand_distr::StandardNormal;
 
@@ -51,6 +51,12 @@ pub(super) fn best(
         }
     }
     best
+}
+
+/// The signs of the rows of `factor` under one more hyperplane.
+pub(super) fn one(factor: ArrayView2<'_, f64>, rng: &mut random::Generator) -> Vec<i8> {
+    let normal = Array1::<f64>::from_shape_simple_fn(factor.ncols(), || rng.sample(StandardNormal));
+    Vec::from_iter(factor.dot(&normal).iter().map(|x| x.signum() as i8))
 }
 
 fn column_dots(left: &Array2<f64>, right: &Array2<f64>) -> [f64; BATCH] {

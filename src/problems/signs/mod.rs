@@ -1,6 +1,7 @@
 //! Rounding a relaxation to a vector x of ±1 with a low xᵀCx: hyperplanes, then local search.
 
 mod hyperplanes;
+mod polish;
 mod search;
 mod spacing;
 
@@ -35,7 +36,14 @@ pub(crate) fn solve(
             && effort.polish != Some(0)
         {
             let tie = problem.rounding_floor();
-            signs = search::polish(cost, signs, effort.polish, settings.seed, tie, watch);
+            signs = polish::polish(
+                cost,
+                (factor, signs),
+                effort.polish,
+                settings.seed,
+                tie,
+                watch,
+            );
         }
         let (labels, value) = interpret(signs);
         let certificate = relaxation.certificate.as_ref();
