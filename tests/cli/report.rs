@@ -62,6 +62,7 @@ fn a_limit_gives_exit_code_3_with_its_status_and_a_bound() {
     let limits = [
         ("--max-iters 2", "iteration_limit"),
         ("--max-rank 2", "rank_limit"),
+        ("--time-limit 0", "time_limit"),
         ("--time-limit 0.3 --polish 1000000000000", "time_limit"),
         ("--time-limit 300ms --rounds 1000000000000", "time_limit"),
     ];

@@ -2,16 +2,13 @@
 
 use std::io::{self, ErrorKind, Write};
 
-use manifold_admm::{Error, Result};
+use crate::failure::Failure;
 
 /// Writes to standard output. A reader that has left, as `head` does, is not an error.
-pub fn print(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+pub fn print(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Failure> {
     let mut out = io::stdout().lock();
     match write(&mut out).and_then(|()| out.flush()) {
-        Err(cause) if cause.kind() != ErrorKind::BrokenPipe => {
-            let message = format!("cannot write to standard output: {cause}");
-            Err(Error::User(io::Error::new(cause.kind(), message).into()))
-        }
+        Err(cause) if cause.kind() != ErrorKind::BrokenPipe => Err(Failure::Print(cause)),
         _ => Ok(()),
     }
 }

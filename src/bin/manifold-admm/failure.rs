@@ -1,4 +1,4 @@
-//! How a run ends: exit codes, and errors that leave no answer.
+//! How a run ends: exit codes, and errors.
 
 use manifold_admm::sdp::Status;
 use manifold_admm::{Error, StopReason};
@@ -25,12 +25,14 @@ impl From<Status> for Exit {
     }
 }
 
-/// Why there is no answer.
+/// What went wrong.
 pub enum Failure {
     /// The flags are wrong.
     Usage(String),
     /// The input is, or the work could not be done.
     Run(Error),
+    /// Standard output took no more.
+    Print(std::io::Error),
 }
 
 impl Failure {
@@ -46,6 +48,10 @@ impl Failure {
                 (error.to_string(), Exit::Interrupted)
             }
             Self::Run(error) => (error.to_string(), Exit::Failed),
+            Self::Print(cause) => (
+                format!("cannot write to standard output: {cause}"),
+                Exit::Failed,
+            ),
         };
         console::note("error", &message);
         exit

@@ -82,13 +82,13 @@ enum Kind {
 }
 
 pub fn run(args: &Generate) -> Result<(), Failure> {
-    write(&args.kind, args.seed).map_err(|error| match error {
-        Error::Invalid { .. } => Failure::usage(error),
-        _ => error.into(),
+    write(&args.kind, args.seed).map_err(|failure| match failure {
+        Failure::Run(error @ Error::Invalid { .. }) => Failure::usage(error),
+        other => other,
     })
 }
 
-fn write(kind: &Kind, seed: u64) -> manifold_admm::Result<()> {
+fn write(kind: &Kind, seed: u64) -> Result<(), Failure> {
     let graph = match *kind {
         Kind::Torus { rows, columns } => generate::torus(rows, columns.unwrap_or(rows), seed)?,
         Kind::Random { nodes, degree } => generate::random_graph(nodes, degree, seed)?,

@@ -5,7 +5,6 @@ use std::path::{Path, PathBuf};
 
 use manifold_admm::io::{SolutionFile, check_writable, write_atomically};
 use manifold_admm::sdp::Solution;
-use manifold_admm::{Error, Result};
 
 use crate::arguments::{Rounding, RunArgs};
 use crate::console;
@@ -73,7 +72,7 @@ pub fn arrays(solution: Solution) -> SolutionFile {
 
 /// The writes that have failed. One failure does not keep the other files from being written.
 #[derive(Default)]
-pub struct Files(Vec<Error>);
+pub struct Files(Vec<Failure>);
 
 impl Files {
     /// Writes `path` atomically, if it was asked for.
@@ -83,23 +82,23 @@ impl Files {
         write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
     ) {
         let Some(path) = path else { return };
-        self.attempt(match is_standard_stream(path) {
-            true => console::print(write),
-            false => write_atomically(path, |file| {
+        match is_standard_stream(path) {
+            true => self.attempt(console::print(write)),
+            false => self.attempt(write_atomically(path, |file| {
                 let mut out = BufWriter::new(file);
                 write(&mut out).and_then(|()| out.flush())
-            }),
-        });
+            })),
+        }
     }
 
     /// Notes the outcome of a write.
-    pub fn attempt(&mut self, outcome: Result<()>) {
-        self.0.extend(outcome.err());
+    pub fn attempt(&mut self, outcome: Result<(), impl Into<Failure>>) {
+        self.0.extend(outcome.err().map(Into::into));
     }
 
     /// Tells the user of every failure, and gives the exit code if there was one.
     pub fn announce(self) -> Option<Exit> {
-        let failures = self.0.into_iter().map(Failure::from);
+        let failures = self.0.into_iter();
         failures.map(Failure::announce).reduce(|first, _| first)
     }
 }

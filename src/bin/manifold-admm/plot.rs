@@ -2,6 +2,7 @@
 
 use std::error::Error;
 use std::io::{self, Write};
+use std::time::Duration;
 
 use plotters::prelude::*;
 use plotters::series::DashedLineSeries;
@@ -49,11 +50,7 @@ struct Curves {
 
 impl Curves {
     fn new(trace: &Trace, report: &Report) -> Self {
-        let last = trace
-            .rows()
-            .last()
-            .map(|row| row.elapsed)
-            .unwrap_or_default();
+        let last = trace.rows.last().map(|row| row.elapsed).unwrap_or_default();
         let end = last
             .max(report.solve_time + report.certify_time)
             .as_secs_f64();
@@ -65,26 +62,17 @@ impl Curves {
         let height = |gap: f64| gap.clamp(GAPS.0, GAPS.1).log10();
         let target = report.bound.unwrap_or(report.objective);
         // Where the optimum is zero, distances are relative to the first.
-        let first = trace.rows().first().map_or(0.0, |row| row.objective);
+        let first = trace.rows.first().map_or(0.0, |row| row.objective);
         let scale = report.relative_gap.map_or(first, |_| report.objective);
         let relative = |value: f64| (value - target).abs() / scale.abs().max(f64::MIN_POSITIVE);
 
-        let stride = trace.rows().len().div_ceil(POINTS).max(1);
-        let (mut distance, mut estimate) = (Curve::new(), Curve::new());
-        for row in trace
-            .rows()
-            .iter()
-            .step_by(stride)
-            .chain(trace.rows().last())
-        {
-            let time = row.elapsed.as_secs_f64() * per_second;
-            distance.push((time, height(relative(row.objective))));
-            estimate.extend(row.estimated_gap.map(|gap| (time, height(gap))));
-        }
+        let point = |time: Duration, gap| (time.as_secs_f64() * per_second, height(gap));
+        let distance = thinned(&trace.rows).map(|row| point(row.elapsed, relative(row.objective)));
+        let estimate = thinned(&trace.estimates).map(|&(time, gap)| point(time, gap));
         let end = (end * per_second).max(1e-3);
         Self {
-            distance,
-            estimate,
+            distance: distance.collect(),
+            estimate: estimate.collect(),
             certified: report
                 .bound
                 .map(|_| (end, height(relative(report.objective)))),
@@ -106,6 +94,12 @@ impl Curves {
         let (low, high) = points.fold((self.tolerance, self.tolerance), widen);
         (low - 0.5).floor()..(high + 0.1).ceil()
     }
+}
+
+/// At most about [`POINTS`] of the items, the last among them.
+fn thinned<T>(items: &[T]) -> impl Iterator<Item = &T> {
+    let stride = items.len().div_ceil(POINTS).max(1);
+    items.iter().step_by(stride).chain(items.last())
 }
 
 fn title(report: &Report) -> String {
@@ -148,24 +142,24 @@ fn draw(curves: &Curves, report: &Report, svg: &mut String) -> Result<(), Box<dy
         Some(_) => "objective to the final bound",
         None => "objective to its last value",
     };
-    let lines = [
-        (&curves.distance, BLUE, target),
-        (&curves.estimate, ORANGE, "running estimate"),
-    ];
-    for (curve, colour, label) in lines.into_iter().filter(|line| !line.0.is_empty()) {
-        let series = LineSeries::new(curve.iter().copied(), colour.stroke_width(2));
-        chart.draw_series(series)?.label(label).legend(key(colour));
-    }
+    let series = LineSeries::new(curves.distance.iter().copied(), BLUE.stroke_width(2));
+    chart.draw_series(series)?.label(target).legend(key(BLUE));
     let level = [(0.0, curves.tolerance), (width, curves.tolerance)];
     let dashes = DashedLineSeries::new(level, 6, 5, GREY.stroke_width(1));
     chart
         .draw_series(dashes)?
         .label("tolerance")
         .legend(key(GREY));
-    if let Some(point) = curves.certified {
-        let dot = chart.draw_series([Circle::new(point, 5, GREEN.filled())])?;
-        dot.label("certified")
-            .legend(|(x, y)| Circle::new((x + 10, y), 5, GREEN.filled()));
+    let dots = [
+        (&curves.estimate[..], 3, ORANGE, "estimated gap"),
+        (curves.certified.as_slice(), 5, GREEN, "certified gap"),
+    ];
+    for (points, radius, colour, label) in dots.into_iter().filter(|dots| !dots.0.is_empty()) {
+        let series = points
+            .iter()
+            .map(|&at| Circle::new(at, radius, colour.filled()));
+        let key = move |(x, y)| Circle::new((x + 10, y), radius, colour.filled());
+        chart.draw_series(series)?.label(label).legend(key);
     }
     chart
         .configure_series_labels()

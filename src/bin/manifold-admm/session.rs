@@ -23,11 +23,16 @@ use crate::{console, json, plot, summary};
 /// How often a wait for input looks at the [`Stop`].
 const POLL: Duration = Duration::from_millis(20);
 
+/// Reading gets this long under any time limit, so that a small file always gives an answer.
+const LEAST_READING: Duration = Duration::from_millis(500);
+
 pub struct Session<'a> {
     pub args: &'a RunArgs,
     pub settings: Settings,
     /// Fires on a signal or at the time limit.
     pub stop: Stop,
+    /// The same, but never before [`LEAST_READING`] has passed.
+    reading_stop: Stop,
     pub files: Files,
     display: Display,
     trace: Option<Trace>,
@@ -51,12 +56,14 @@ impl<'a> Session<'a> {
         }
         let settings = args.solver.settings().map_err(Failure::usage)?;
         outputs::check(args, rounding, residuals)?;
-        let limits = args.solver.time_limit.into_iter();
+        let (signals, limit) = (stop_on_signals(), args.solver.time_limit);
+        let reading_limit = limit.map(|limit| limit.max(LEAST_READING));
         let output = &args.output;
         Ok(Self {
             args,
             settings,
-            stop: limits.fold(stop_on_signals(), Stop::after),
+            stop: limit.into_iter().fold(signals.clone(), Stop::after),
+            reading_stop: reading_limit.into_iter().fold(signals, Stop::after),
             files: Files::default(),
             display: Display::new(output),
             trace: (output.trace.is_some() || output.plot.is_some()).then(Trace::default),
@@ -71,7 +78,11 @@ impl<'a> Session<'a> {
         parse: fn(Reader<'static>) -> Result<Parsed<T>>,
     ) -> Result<T> {
         let began = Instant::now();
-        let (path, format, stop) = (self.args.file.clone(), self.args.format, self.stop.clone());
+        let (path, format, stop) = (
+            self.args.file.clone(),
+            self.args.format,
+            self.reading_stop.clone(),
+        );
         let name = self.input_name();
         let is_stream = is_standard_stream(&path);
         let may_block = is_stream || path.metadata().is_ok_and(|found| !found.is_file());
@@ -83,7 +94,7 @@ impl<'a> Session<'a> {
             parse(reader.format(format).stop(stop))
         };
         let parsed = match may_block {
-            true => abandon_on(&self.stop, read)?,
+            true => abandon_on(&self.reading_stop, read)?,
             false => read()?,
         };
         self.read_time += began.elapsed();
@@ -114,7 +125,8 @@ impl<'a> Session<'a> {
         let mut control = Control::new().stop_on(self.stop.clone());
         if let Some(path) = self.args.start.clone() {
             let began = Instant::now();
-            control = control.start(abandon_on(&self.stop, || SolutionFile::read(path))?.factor);
+            control =
+                control.start(abandon_on(&self.reading_stop, || SolutionFile::read(path))?.factor);
             self.read_time += began.elapsed();
         }
         let (display, trace) = (&self.display, &mut self.trace);

@@ -77,9 +77,13 @@ fn answer(report: &Report, found: &Rounded) -> Row {
             };
             // Rounded up, and left out where a share of the value would say little.
             let percent = (1e4 * ((bound - found.value) / found.value).abs()).ceil() / 100.0;
+            let claim = match found.fit {
+                Some(_) => format!("not shown to be tight: none is {side} {limit}"),
+                None => format!("no {noun} is {side} {limit}"),
+            };
             match percent < 100.0 {
-                true => format!("no {noun} is {side} {limit}, which is {percent}% better"),
-                false => format!("no {noun} is {side} {limit}"),
+                true => format!("{claim}, which is {percent}% better"),
+                false => claim,
             }
         }
         (None, None) => String::new(),

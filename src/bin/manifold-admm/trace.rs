@@ -1,26 +1,34 @@
 //! The record of every iteration.
 
 use std::io::{self, Write};
+use std::time::Duration;
 
 use manifold_admm::sdp::{Phase, Progress};
 
 #[derive(Default)]
-pub struct Trace(Vec<Progress>);
+pub struct Trace {
+    /// The start and every iteration.
+    pub rows: Vec<Progress>,
+    /// Each new estimate of the relative gap, and when it was first reported.
+    pub estimates: Vec<(Duration, f64)>,
+}
 
 impl Trace {
     pub fn record(&mut self, progress: &Progress) {
         if progress.phase == Phase::Iterating {
-            self.0.push(*progress);
+            self.rows.push(*progress);
         }
-    }
-
-    pub fn rows(&self) -> &[Progress] {
-        &self.0
+        if let Some(gap) = progress.estimated_gap
+            && progress.phase != Phase::Rounding
+            && self.estimates.last().is_none_or(|last| last.1 != gap)
+        {
+            self.estimates.push((progress.elapsed, gap));
+        }
     }
 
     pub fn write_csv(&self, out: &mut dyn Write) -> io::Result<()> {
         writeln!(out, "iteration,seconds,objective,estimated_gap,rank,method")?;
-        self.0.iter().try_for_each(|row| {
+        self.rows.iter().try_for_each(|row| {
             let Progress {
                 iteration,
                 objective,
