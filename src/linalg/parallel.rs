@@ -105,7 +105,7 @@ impl Loop {
         body: impl Fn(Range<usize>, D) -> [f64; K] + Sync,
     ) -> [f64; K] {
         let threshold = match rayon::current_thread_index() {
-            Some(_) => PARALLEL_WORK,
+            Some(_) => crate::knob("PW", PARALLEL_WORK as f64) as usize,
             None => PARALLEL_WORK * OUTSIDE_POOL,
         };
         let work = self.items.saturating_mul(self.work_per_item);
@@ -128,7 +128,10 @@ impl Loop {
         let (first, second) = data.divide(half);
         let left = || self.halve(range.start..middle, first, threads, body);
         let right = || self.halve(middle..range.end, second, threads, body);
-        let (a, b) = if threads && half.saturating_mul(self.work_per_item) >= SHARED_WORK {
+        let (a, b) = if threads
+            && half.saturating_mul(self.work_per_item)
+                >= crate::knob("SW", SHARED_WORK as f64) as usize
+        {
             rayon::join(left, right)
         } else {
             (left(), right())

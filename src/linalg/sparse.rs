@@ -103,6 +103,25 @@ impl<F: Real> SparseMatrix<F> {
         SparseMatrix { rows }
     }
 
+    /// The principal submatrix on `rows`. `places` has the new number of each of those, and
+    /// `u32::MAX` for the others.
+    pub(crate) fn restricted(&self, rows: &[u32], places: &[u32]) -> Self {
+        let (mut starts, mut columns, mut values) = (vec![0], Vec::new(), Vec::new());
+        for &row in rows {
+            let entries = self
+                .rows
+                .row(row as usize)
+                .map(|(j, value)| (places[j], value));
+            for (place, value) in entries.filter(|entry| entry.0 != u32::MAX) {
+                columns.push(place);
+                values.push(value);
+            }
+            starts.push(columns.len());
+        }
+        let rows = SparseRows::tidied(rows.len(), starts, columns, values);
+        Self { rows }
+    }
+
     pub(crate) fn negate(&mut self) {
         self.rows.values_mut().iter_mut().for_each(|v| *v = -*v);
     }

@@ -1,14 +1,16 @@
 //! Any of the argmin solvers, set up for an SDP and advanced one iteration at a time.
 
 use std::borrow::Cow;
+use std::rc::Rc;
 
 use argmin::core::{KvValue, Solver, State};
 use ndarray::Array2;
 
+use super::condense::Core;
 use super::preconditioner::SlackInverse;
 use super::slack::Slack;
 use super::{Method, Problem, Settings};
-use crate::linalg::{Real, SparsePlusLowRank, StoredOperator, SymmetricOperator};
+use crate::linalg::{Real, SymmetricOperator, converted};
 use crate::manifold::{Projection, StiefelProduct};
 use crate::objective::{ManifoldProblem, Quadratic};
 use crate::solver::admm::{
@@ -44,7 +46,7 @@ pub(super) trait Engine {
     fn best_point(&self) -> Result<Cow<'_, Array2<f64>>>;
 
     /// How far the over-relaxation of sweeps has come.
-    fn age(&self) -> f64;
+    fn horizon(&self) -> f64;
 }
 
 /// Builds engines for one solve.
@@ -59,39 +61,49 @@ type Built<'a> = Result<Box<dyn Engine + 'a>>;
 type Operator<'a> = Box<dyn SymmetricOperator<Scalar = f64> + 'a>;
 
 impl<'a> Workshop<'a> {
-    /// Sweeps in double precision, or in single on a cost scaled to fit its range.
-    pub(super) fn sweeps(self, start: Array2<f64>, single: bool, age: f64) -> Built<'a> {
-        let reason = "coordinate descent needs all the entries of the cost in one process";
-        let matrix = self.problem.coupling.explicit();
-        let matrix = matrix.ok_or_else(|| Error::invalid("method", reason))?;
-        if !single {
-            return self.sweeps_on(matrix, start, 1.0, age);
+    /// Sweeps on the `core` if there is one, in single or double precision.
+    pub(super) fn sweeps(
+        self,
+        start: Array2<f64>,
+        core: Option<Rc<Core>>,
+        single: bool,
+        horizon: f64,
+    ) -> Built<'a> {
+        match single {
+            true => self.sweeps_in::<f32>(start, core, horizon),
+            false => self.sweeps_in::<f64>(start, core, horizon),
         }
-        let scale = self.problem.stiffness.max(f64::MIN_POSITIVE);
-        let (narrow, wide) = (crate::linalg::converted(&start), start);
-        drop(wide);
-        self.sweeps_on::<f32>(
-            SparsePlusLowRank::divided(matrix, scale),
-            narrow,
-            scale,
-            age,
-        )
     }
 
-    fn sweeps_on<F: Precision>(
+    fn sweeps_in<F: Precision>(
         self,
-        cost: impl StoredOperator<Scalar = F> + 'a,
-        start: Array2<F>,
-        scale: f64,
-        age: f64,
+        mut start: Array2<f64>,
+        core: Option<Rc<Core>>,
+        horizon: f64,
     ) -> Built<'a> {
-        let (rows, d) = (self.problem.size(), self.problem.block);
-        let set = StiefelProduct::<F>::new(rows / d, d, start.ncols())?;
-        let solver = CoordinateDescent::new().tolerance(0.0).aged(age);
-        let problem = ManifoldProblem::new(set, Quadratic::new(cost));
-        let mut run = Run::new(self.problem, solver, problem, start, "step")?;
-        run.scale = scale;
-        run.sweeps = |memory: &CoordinateMemory<F>| Some((memory.cost(), memory.age()));
+        let reason = "coordinate descent needs all the entries of the cost in one process";
+        let whole = self.problem.coupling.explicit();
+        let mut matrix = whole.ok_or_else(|| Error::invalid("method", reason))?;
+        if let Some(core) = &core {
+            (matrix, start) = (&core.matrix, core.restrict(&start));
+        }
+        // A power of two brings the entries into the range of an `f32`, and rounds none.
+        let scale = self
+            .problem
+            .stiffness
+            .max(f64::MIN_POSITIVE)
+            .log2()
+            .round()
+            .exp2();
+        let (narrow, wide) = (converted(&start), start);
+        drop(wide);
+        let set = product_for::<F>(&narrow, self.problem)?;
+        let problem = ManifoldProblem::new(set, Quadratic::new(matrix.divided::<F>(scale)));
+        let solver = CoordinateDescent::new().tolerance(0.0).horizon(horizon);
+        let mut run = Run::new(self.problem, solver, problem, narrow, "step")?;
+        run.sweeps = |memory: &CoordinateMemory<F>| Some((memory.cost(), memory.horizon()));
+        (run.scale, run.offset) = (scale, core.as_ref().map_or(0.0, |core| core.constant));
+        run.core = core;
         Ok(Box::new(run))
     }
 
@@ -141,7 +153,7 @@ impl<'a> Workshop<'a> {
         }
         let whole = self.posed(Box::new(Slack::whole_cost(problem)), start.ncols())?;
         let mut run = Run::new(problem, solver, whole, start, residual)?;
-        run.offset = problem.constant;
+        run.offset = -problem.constant;
         Ok(Box::new(run))
     }
 
@@ -166,6 +178,11 @@ impl<'a> Workshop<'a> {
 
 type Posed<'a> = ManifoldProblem<StiefelProduct, Quadratic<Operator<'a>>>;
 
+/// The manifold of a `point` that one process holds whole.
+fn product_for<F: Real>(point: &Array2<F>, sdp: &Problem) -> Result<StiefelProduct<F>> {
+    StiefelProduct::new(point.nrows() / sdp.block, sdp.block, point.ncols())
+}
+
 /// A scalar type whose points can be handed to the certificate.
 trait Precision: Real {
     fn in_double<'p>(point: &'p Array2<Self>, sdp: &Problem) -> Result<Cow<'p, Array2<f64>>>;
@@ -179,8 +196,8 @@ impl Precision for f64 {
 
 impl Precision for f32 {
     fn in_double<'p>(point: &'p Array2<f32>, sdp: &Problem) -> Result<Cow<'p, Array2<f64>>> {
-        let mut wide = crate::linalg::converted(point);
-        sdp.manifold(point.ncols())?.project(&mut wide);
+        let mut wide = converted(point);
+        product_for(&wide, sdp)?.project(&mut wide);
         Ok(Cow::Owned(wide))
     }
 }
@@ -194,11 +211,13 @@ struct Run<'a, S, O, F, M> {
     state: Option<ManifoldState<Array2<F>, F, M>>,
     /// The name under which the solver reports its residual.
     residual: &'static str,
-    /// The SDP's cost is the solver's times `scale`, less `offset`.
+    /// The SDP's cost is the solver's times `scale`, plus `offset`.
     scale: f64,
     offset: f64,
-    /// The cost in double precision and the age, for sweeps.
+    /// The cost in double precision and the horizon, for sweeps.
     sweeps: fn(&M) -> Option<(f64, f64)>,
+    /// What the solver works on, if not the whole problem.
+    core: Option<Rc<Core>>,
 }
 
 impl<'a, S, O, F: Precision, M> Run<'a, S, O, F, M>
@@ -224,6 +243,16 @@ where
             scale: 1.0,
             offset: 0.0,
             sweeps: |_| None,
+            core: None,
+        })
+    }
+
+    /// The factor that a point of the solver stands for.
+    fn factor<'p>(&self, point: Option<&'p Array2<F>>) -> Result<Cow<'p, Array2<f64>>> {
+        let point = F::in_double(point.ok_or(Error::MissingStart)?, self.sdp)?;
+        Ok(match &self.core {
+            Some(core) => Cow::Owned(core.extend(&point)),
+            None => point,
         })
     }
 
@@ -260,21 +289,19 @@ where
                 .as_ref()
                 .map_or(f64::NAN, |s| s.get_cost().widen())
         };
-        self.swept().map_or_else(own, |(cost, _)| cost) * self.scale - self.offset
+        self.swept().map_or_else(own, |(cost, _)| cost) * self.scale + self.offset
     }
 
     fn point(&self) -> Result<Cow<'_, Array2<f64>>> {
-        let point = self.state.as_ref().and_then(State::get_param);
-        F::in_double(point.ok_or(Error::MissingStart)?, self.sdp)
+        self.factor(self.state.as_ref().and_then(State::get_param))
     }
 
     fn best_point(&self) -> Result<Cow<'_, Array2<f64>>> {
-        let point = self.state.as_ref().and_then(State::get_best_param);
-        F::in_double(point.ok_or(Error::MissingStart)?, self.sdp)
+        self.factor(self.state.as_ref().and_then(State::get_best_param))
     }
 
-    fn age(&self) -> f64 {
-        self.swept().map_or(0.0, |(_, age)| age)
+    fn horizon(&self) -> f64 {
+        self.swept().map_or(0.0, |(_, horizon)| horizon)
     }
 }
 

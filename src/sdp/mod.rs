@@ -4,6 +4,7 @@
 //! negative eigenvalues, and ends with a dual feasible point. Its bound holds whatever the factor.
 
 mod certificate;
+mod condense;
 mod control;
 mod cost;
 mod engine;
@@ -12,8 +13,6 @@ mod policy;
 mod preconditioner;
 mod problem;
 mod rank;
-mod record;
-mod schedule;
 mod settings;
 mod slack;
 mod solution;

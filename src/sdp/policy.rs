@@ -1,12 +1,15 @@
 //! The choice of solver, precision and rank, from the structure of the cost and the progress made.
 
+use std::rc::Rc;
+
 use ndarray::Array2;
 
 use super::certificate::plan::{Allowance, Plan, product_seconds};
+use super::condense::Core;
 use super::engine::{Engine, Workshop};
 use super::memory::Memory;
 use super::preconditioner::SlackInverse;
-use super::{Method, start};
+use super::{Method, Problem, start};
 use crate::linalg::cholesky::{BlockGraph, SparseFactor};
 use crate::linalg::random::Generator;
 use crate::{Error, Result};
@@ -23,6 +26,8 @@ pub(super) struct Policy<'a> {
     pub method: Method,
     /// Whether sweeps run in single precision.
     single: bool,
+    /// What sweeps work on in place of the whole cost, once it has been looked for.
+    core: Option<Option<Rc<Core>>>,
     /// The sparse factorisation for trust regions, once it has been looked for.
     plan: Option<Option<Plan>>,
     /// A factor that the next trust regions can begin with.
@@ -45,6 +50,7 @@ impl<'a> Policy<'a> {
             memory: Memory::new(settings),
             method,
             single: method == Method::Coordinate,
+            core: None,
             plan: None,
             factor: None,
         }
@@ -130,10 +136,7 @@ impl<'a> Policy<'a> {
                 rank.min(settings.max_rank.unwrap_or(rank))
             }
             None => {
-                // Optima of random sparse costs have about this rank, and convergence is much
-                // faster with a few columns to spare.
-                let usual = crate::knob("R0", 2.4) * rows.powf(0.25) * (d as f64).sqrt();
-                let wanted = (usual.min(crate::knob("R1", 24.0)) as usize).max(d + 1);
+                let wanted = (usual_rank(problem).ceil() as usize).max(d + 1);
                 self.largest_rank(wanted.next_multiple_of(self.granule()), d)
             }
         };
@@ -144,7 +147,6 @@ impl<'a> Policy<'a> {
     fn granule(&self) -> usize {
         match self.method {
             Method::TrustRegion if self.plan().is_some() => 1,
-            _ if self.single && self.method == Method::Coordinate => 16,
             _ => 8,
         }
     }
@@ -220,10 +222,20 @@ impl<'a> Policy<'a> {
         self.plan().cloned()
     }
 
-    pub(super) fn engine(&mut self, start: Array2<f64>, age: f64) -> Result<Box<dyn Engine + 'a>> {
+    pub(super) fn engine(
+        &mut self,
+        start: Array2<f64>,
+        horizon: f64,
+    ) -> Result<Box<dyn Engine + 'a>> {
         let Workshop { problem, stop, .. } = self.workshop;
         match self.method {
-            Method::Coordinate => self.workshop.sweeps(start, self.single, age),
+            Method::Coordinate => {
+                let core = self
+                    .core
+                    .get_or_insert_with(|| Core::new(problem).map(Rc::new));
+                self.workshop
+                    .sweeps(start, core.clone(), self.single, horizon)
+            }
             Method::TrustRegion => {
                 let plan = self
                     .cheap_plan()
@@ -238,6 +250,12 @@ impl<'a> Policy<'a> {
     /// The preconditioner misjudges about r²/2 directions, so it pays at low ranks only.
     fn low_rank(&self) -> usize {
         crate::knob("LOW", 8.0) as usize + self.workshop.problem.block
+    }
+
+    /// Whether a search for negative directions costs less than a certificate, as it does unless a
+    /// cheap factorisation is at hand.
+    pub(super) fn prefers_searching(&self) -> bool {
+        self.plan().is_none() && self.method != Method::AdmmPaper
     }
 
     /// Moves sweeps to double precision. Returns whether they were in single.
@@ -287,4 +305,20 @@ impl<'a> Policy<'a> {
             _ => wide,
         }
     }
+}
+
+/// A guess at the rank of the optimum.
+///
+/// For random costs it is near 0.42 √(n(d + 1)/2), and less in proportion under about eight
+/// neighbours a block. Past 32 columns the guess is not worth its memory: at the tolerances that
+/// such large problems can reach, fewer usually do.
+fn usual_rank(problem: &Problem) -> f64 {
+    let (rows, d) = (problem.total_rows, problem.block as f64);
+    let stored = problem
+        .coupling
+        .explicit()
+        .map(|matrix| matrix.sparse.stored());
+    let neighbours = stored.map_or(f64::INFINITY, |stored| stored as f64 / (rows * d).max(1.0));
+    let share = (0.05 * neighbours).clamp(0.1, 0.42);
+    (share * (rows * (d + 1.0) / 2.0).sqrt() + 1.0).min(crate::knob("R1", 32.0))
 }

@@ -3,7 +3,7 @@
 use argmin::core::{KV, Problem, Solver, TerminationReason};
 use ndarray::Array2;
 
-use super::{FormatVersion, ManifoldState, NOT_FINITE, counted, exit};
+use super::{FormatVersion, ManifoldState, NOT_FINITE, check_tolerance, counted, exit};
 use crate::linalg::kernels::sweep::{Relaxation, Sweeper};
 use crate::linalg::{Real, StoredOperator, Vector};
 use crate::manifold::{Blocks, Projection, check_feasible};
@@ -18,16 +18,17 @@ pub type CoordinateState<F> = ManifoldState<Array2<F>, F, CoordinateMemory<F>>;
 ///
 /// It needs a [`Quadratic`] cost whose entries are stored, and a set with
 /// [`blocks`](Projection::blocks). An orthonormal block moves past its minimiser by a share β of
-/// the way, which rises while convergence is slower than β allows; any other takes a projected
+/// the way, which rises while the steps keep their direction; any other takes a projected
 /// gradient step. The cost never rises. Blocks that share no entry of C are updated in parallel.
 ///
 /// Observers receive `objective`, `step` (its length) and `relaxation` (β).
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct CoordinateDescent {
+    #[cfg_attr(not(feature = "serde"), allow(dead_code))]
     version: FormatVersion,
     tolerance: f64,
-    initial_age: f64,
+    initial_horizon: f64,
 }
 
 /// What [`CoordinateDescent`] carries between sweeps.
@@ -43,43 +44,68 @@ pub struct CoordinateMemory<F> {
     cost: f64,
     /// Rebuilt after a checkpoint.
     #[cfg_attr(feature = "serde", serde(skip))]
-    arranged: Option<(Sweeper<F>, Vec<F>)>,
+    arranged: Option<Arranged<F>>,
 }
 
-/// Sets β = age / (age + [`AGE_SCALE`]).
+#[derive(Clone, Debug)]
+struct Arranged<F> {
+    sweeper: Sweeper<F>,
+    /// For blocks that are not orthonormal, steps that cannot raise the cost.
+    steps: Vec<F>,
+    sketch: Vec<F>,
+}
+
+/// Sets β = 1 − 1/horizon, the horizon being about how many sweeps a change lives for.
 ///
-/// Once β is past its best value, every error shrinks by exactly β a sweep; before, the slowest
-/// shrinks by less. So the age advances only while the steps shrink more slowly than that.
+/// Under the best β the slowest error creeps one way, and successive steps agree. Over it, every
+/// error oscillates. So the horizon grows while a step agrees with the mean of those within the
+/// horizon, and shrinks when it does not.
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 struct Schedule {
-    age: f64,
-    /// A running mean of the logarithm of the ratio of successive steps.
-    rate: f64,
-    last_step: f64,
+    horizon: f64,
+    /// The running mean of the steps' sketches, each of unit length.
+    trend: Vec<f64>,
 }
+
+/// The least and greatest horizon. Under the least, sweeps were slower on every kind of graph.
+const HORIZONS: (f64, f64) = (2.5, 1e4);
+/// The cosine at which the horizon holds, and its change for each unit of difference. Sweeps to a
+/// given accuracy on random, planar and toroidal graphs vary by under 5% from 0.5 to 0.7.
+const AGREEMENT: f64 = 0.6;
+const GAIN: f64 = 2.0;
 
 impl Schedule {
     fn relaxation(&self) -> f64 {
-        (self.age / (self.age + crate::knob("AGE", 8.0))).clamp(0.5, crate::knob("BMAX", 0.9995))
+        1.0 - self.horizon.recip()
     }
 
-    fn record(&mut self, step: f64) {
-        let beta = self.relaxation();
-        if self.last_step > 0.0 && step > 0.0 {
-            self.rate +=
-                (1.0 - beta) * crate::knob("MEM", 1.0) * ((step / self.last_step).ln() - self.rate);
+    fn record<F: Real>(&mut self, sketch: &[F]) {
+        self.trend.resize(sketch.len(), 0.0);
+        let (mut step_square, mut overlap, mut trend_square) = (0.0, 0.0, 0.0);
+        for (step, trend) in sketch.iter().map(|entry| entry.widen()).zip(&self.trend) {
+            step_square += step * step;
+            overlap += step * trend;
+            trend_square += trend * trend;
         }
-        self.last_step = step;
-        if self.rate > crate::knob("HOLD", 0.75) * beta.ln() {
-            self.age += 1.0;
+        if step_square == 0.0 {
+            return;
+        }
+        let (kept, added) = (self.relaxation(), 1.0 / (self.horizon * step_square.sqrt()));
+        for (trend, step) in self.trend.iter_mut().zip(sketch) {
+            *trend = kept * *trend + added * step.widen();
+        }
+        if trend_square > 0.0 {
+            let cosine = overlap / (step_square.sqrt() * trend_square.sqrt());
+            let change = crate::knob("GAIN", GAIN) * (cosine - crate::knob("TH", AGREEMENT));
+            self.horizon = (self.horizon + change).max(HORIZONS.0).min(HORIZONS.1);
         }
     }
 }
 
 impl<F> CoordinateMemory<F> {
-    pub(crate) fn age(&self) -> f64 {
-        self.schedule.age
+    pub(crate) fn horizon(&self) -> f64 {
+        self.schedule.horizon
     }
 
     pub(crate) fn cost(&self) -> f64 {
@@ -93,7 +119,7 @@ impl CoordinateDescent {
         Self {
             version: FormatVersion,
             tolerance: 1e-10,
-            initial_age: 0.0,
+            initial_horizon: HORIZONS.0,
         }
     }
 
@@ -106,8 +132,8 @@ impl CoordinateDescent {
     }
 
     /// Starts with the over-relaxation that an earlier run had reached.
-    pub(crate) fn aged(mut self, age: f64) -> Self {
-        self.initial_age = age;
+    pub(crate) fn horizon(mut self, horizon: f64) -> Self {
+        self.initial_horizon = horizon.max(HORIZONS.0);
         self
     }
 }
@@ -123,11 +149,7 @@ fn blocks_of<S: Projection>(set: &S) -> Result<Blocks<'_, S::Scalar>> {
     set.blocks().ok_or_else(|| Error::invalid("set", reason))
 }
 
-/// The sweeper, and for blocks that are not orthonormal a step that cannot raise the cost.
-fn arrange<F: Real>(
-    cost: &impl StoredOperator<Scalar = F>,
-    blocks: Blocks<'_, F>,
-) -> (Sweeper<F>, Vec<F>) {
+fn arrange<F: Real>(cost: &impl StoredOperator<Scalar = F>, blocks: Blocks<'_, F>) -> Arranged<F> {
     let (d, general) = (blocks.shape.rows, !blocks.is_orthonormal());
     let terms = cost.low_rank_terms().iter().map(|(w, u)| (*w, u.to_vec()));
     let sweeper = Sweeper::new(cost.sparse_part().rows(), terms.collect(), d, general);
@@ -140,7 +162,12 @@ fn arrange<F: Real>(
         largest => F::of(sweeper.scale() / largest),
     };
     let steps = sums.chunks(d).map(step).collect();
-    (sweeper, steps)
+    let sketch = Vec::new();
+    Arranged {
+        sweeper,
+        steps,
+        sketch,
+    }
 }
 
 impl<F, S, C, R> Solver<ManifoldProblem<S, Quadratic<C>, R>, CoordinateState<F>>
@@ -159,9 +186,7 @@ where
         problem: &mut Problem<ManifoldProblem<S, Quadratic<C>, R>>,
         mut state: CoordinateState<F>,
     ) -> Result<(CoordinateState<F>, Option<KV>), argmin::core::Error> {
-        if self.tolerance.is_nan() || self.tolerance < 0.0 {
-            return Err(Error::invalid("tolerance", "it must not be negative").into());
-        }
+        check_tolerance(self.tolerance)?;
         let ManifoldProblem { set, objective, .. } = counted(problem, &[("cost_count", 1)])?;
         blocks_of(set)?;
         let start = state.point_mut()?;
@@ -174,9 +199,8 @@ where
         state.restart(cost);
         state.memory = Some(CoordinateMemory {
             schedule: Schedule {
-                age: self.initial_age,
-                rate: 0.0,
-                last_step: 0.0,
+                horizon: self.initial_horizon,
+                trend: Vec::new(),
             },
             cost: cost.widen(),
             arranged: None,
@@ -197,22 +221,26 @@ where
         blocks.shape.check(point)?;
         objective.check_domain(point)?;
         let arranged = || arrange(objective.operator(), blocks);
-        let (sweeper, steps) = memory.arranged.get_or_insert_with(arranged);
+        let Arranged {
+            sweeper,
+            steps,
+            sketch,
+        } = memory.arranged.get_or_insert_with(arranged);
 
         let (beta, (rows, width)) = (memory.schedule.relaxation(), point.dim());
         let (step, size) = if blocks.is_orthonormal() {
             let rule = Relaxation::Over(F::of(beta));
-            let [fall, square] = sweeper.sweep(point.segment_mut(0), width, rule);
+            let [fall, square] = sweeper.sweep(point.segment_mut(0), width, rule, sketch);
             memory.cost -= fall;
             (square.sqrt(), (rows as f64).sqrt())
         } else {
             let project = &|index, block: &mut [F]| blocks.project(index, block);
             let rule = Relaxation::Projected { steps, project };
-            let [_, square] = sweeper.sweep(point.segment_mut(0), width, rule);
+            let [_, square] = sweeper.sweep(point.segment_mut(0), width, rule, sketch);
             memory.cost = objective.cost(point)?.widen();
             (square.sqrt(), point.local_dot(point).sqrt())
         };
-        memory.schedule.record(step);
+        memory.schedule.record(sketch);
 
         // Over-relaxation keeps each rounding error alive for about 1/(1 − β) sweeps.
         let rounding = crate::knob("NOISE", 2.0) * F::epsilon().widen() / (1.0 - beta).sqrt();

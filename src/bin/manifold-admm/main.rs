@@ -23,6 +23,11 @@ use clap::{CommandFactory, Parser};
 use arguments::{Cli, Command};
 use failure::{Exit, Failure};
 
+/// It keeps freed memory and asks for huge pages. With the system's allocator, page faults took up
+/// to two fifths of a short run.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn main() -> ExitCode {
     let exit = run(Cli::parse().command).unwrap_or_else(Failure::announce);
     ExitCode::from(exit as u8)

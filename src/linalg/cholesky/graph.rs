@@ -16,6 +16,8 @@ pub(crate) struct Search {
     /// The size of a set of blocks that splits the graph: the widest level, or the number of
     /// independent cycles if that is smaller.
     pub separator: usize,
+    /// Every block, in the order found.
+    pub order: Vec<usize>,
 }
 
 impl BlockGraph {
@@ -75,6 +77,10 @@ impl BlockGraph {
         }
         let cycles = (self.neighbours.len() / 2 + roots.len()).saturating_sub(self.len());
         let separator = widest.min(cycles);
-        Search { roots, separator }
+        Search {
+            roots,
+            separator,
+            order,
+        }
     }
 }

@@ -32,7 +32,9 @@ impl Effort {
     pub(crate) fn parallelism(self) -> Par {
         const THREADED: f64 = 2e8;
         match rayon::current_num_threads() {
-            threads if threads > 1 && self.operations > THREADED => Par::rayon(threads),
+            threads if threads > 1 && self.operations > crate::knob("THREADED", THREADED) => {
+                Par::rayon(threads)
+            }
             _ => Par::Seq,
         }
     }

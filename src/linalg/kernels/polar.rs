@@ -39,7 +39,7 @@ pub(super) fn project_block<F: Real, S: Simd>(simd: S, block: &mut [F], d: usize
 /// Whether a sum of squares is safe from underflow and overflow.
 #[inline(always)]
 pub(crate) fn is_safe<F: Real>(square: F) -> bool {
-    square > F::min_positive_value() / F::epsilon() && square < F::max_value()
+    (square > F::min_positive_value() / F::epsilon()) & (square < F::max_value())
 }
 
 #[inline(always)]

@@ -209,14 +209,16 @@ impl<F: Real> SparseRows<F> {
         width: usize,
         out: &mut [F],
     ) {
-        let (step, mut done) = (lanes::<F, S>(), 0);
+        let (step, mut done, distant) = (lanes::<F, S>(), 0, self.is_beyond_cache(width));
         while done < width {
             let first = done.min(width - step);
             let len = (width - first).min(MAX_PACKS * step);
             let (source, last) = (x.wrapping_add(first), len - step);
             with_packs!(len.div_ceil(step), N => {
                 for (index, row) in rows.clone().enumerate() {
-                    self.prefetch(row, x, width);
+                    if distant {
+                        self.prefetch(row, x, width);
+                    }
                     // SAFETY: by the caller's promise, since `first + len <= width`.
                     let sums = unsafe { self.gather::<S, N>(simd, row, source, width, last) };
                     for (k, &sum) in sums.iter().enumerate() {
@@ -229,11 +231,16 @@ impl<F: Real> SparseRows<F> {
         }
     }
 
-    /// Asks for the rows of `x` that a later row will gather, if `x` is too large for the cache.
+    /// Whether an operand of `width` columns is too large for the cache.
+    pub(super) fn is_beyond_cache(&self, width: usize) -> bool {
+        self.column_count * width * size_of::<F>() >= CACHED_BYTES
+    }
+
+    /// Asks for the rows of `x` that a later row will gather.
     #[inline(always)]
     pub(super) fn prefetch(&self, row: usize, x: *const F, width: usize) {
         let bytes = width * size_of::<F>();
-        if self.column_count * bytes < CACHED_BYTES || row + PREFETCH_ROWS >= self.len() {
+        if row + PREFETCH_ROWS >= self.len() {
             return;
         }
         for &column in self.columns(row + PREFETCH_ROWS) {

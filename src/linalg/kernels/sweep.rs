@@ -7,13 +7,16 @@ use pulp::Simd;
 use super::elementwise::{block_add_product, block_symmetric_product, row_combine, row_dot};
 use super::polar::{is_safe, project_block};
 use super::rows::{MAX_PACKS, SparseRows, with_packs};
-use super::simd::{for_rows, kernel, lanes};
+use super::simd::{for_rows, kernel, lanes, store};
 use crate::linalg::Real;
 use crate::linalg::colouring::Colouring;
-use crate::linalg::parallel::Loop;
+use crate::linalg::parallel::{Items, Loop};
 
 /// Blocks per call of a kernel.
-const PIECE: usize = 256;
+const PIECE: usize = 128;
+/// Unit rows that go through each stage of their update together. One row's stages are a chain of
+/// about a hundred cycles, too long for the processor to overlap with the next rows' by itself.
+const BATCH: usize = 16;
 
 /// How a block moves, given its pull g = −Σⱼ Cᵢⱼxⱼ.
 #[derive(Clone, Copy)]
@@ -38,6 +41,9 @@ pub(crate) struct Sweeper<F> {
     /// The low-rank terms of the same.
     terms: Vec<(F, Vec<F>)>,
     order: Vec<u32>,
+    /// Runs of `order` that lie within one class.
+    pieces: Vec<Range<usize>>,
+    /// Where each class lies in `pieces`.
     classes: Vec<Range<usize>>,
     d: usize,
     scale: f64,
@@ -64,22 +70,32 @@ impl<F: Real> Sweeper<F> {
         keep_diagonal: bool,
     ) -> Self {
         let n = matrix.len();
-        let largest = |values: &[F]| values.iter().fold(F::zero(), |a, b| a.max(b.abs()));
+        let larger = |a: F, b: &F| if b.abs() > a { b.abs() } else { a };
+        let largest = |values: &[F]| values.iter().fold(F::zero(), larger);
         let outer = terms.iter().map(|(w, u)| w.abs() * largest(u) * largest(u));
         let scale = outer
             .fold(largest(matrix.values()), F::max)
             .max(F::min_positive_value());
+        let shrink = -scale.recip();
         let Colouring { order, classes } = Colouring::new(matrix, d);
         let mut pulls = SparseRows::with_capacity(n, matrix.values().len());
         for first in order.iter().map(|&block| block as usize * d) {
             for row in first..first + d {
                 let kept = |&(j, _): &(usize, F)| keep_diagonal || j.wrapping_sub(first) >= d;
-                pulls.push(matrix.row(row).filter(kept).map(|(j, v)| (j, -v / scale)));
+                pulls.push(matrix.row(row).filter(kept).map(|(j, v)| (j, v * shrink)));
             }
         }
+        let mut pieces = Vec::new();
+        let cut = |class: Range<usize>| {
+            let (first, end) = (pieces.len(), class.end);
+            pieces.extend(class.step_by(PIECE).map(|at| at..end.min(at + PIECE)));
+            first..pieces.len()
+        };
+        let classes = classes.into_iter().map(cut).collect();
         Self {
             pulls,
-            terms: terms.into_iter().map(|(w, u)| (-w / scale, u)).collect(),
+            pieces,
+            terms: terms.into_iter().map(|(w, u)| (w * shrink, u)).collect(),
             order,
             classes,
             d,
@@ -94,33 +110,48 @@ impl<F: Real> Sweeper<F> {
 
     /// Updates every block once. Returns the fall of the cost, which is meaningful under
     /// [`Relaxation::Over`] alone, and the squared length of the step.
-    pub(crate) fn sweep(&self, x: &mut [F], width: usize, rule: Relaxation<'_, F>) -> [f64; 2] {
+    ///
+    /// `sketch` becomes a short linear image of the step: a row for each piece, in which the
+    /// changes of the piece's blocks are added with alternating signs.
+    pub(crate) fn sweep(
+        &self,
+        x: &mut [F],
+        width: usize,
+        rule: Relaxation<'_, F>,
+        sketch: &mut Vec<F>,
+    ) -> [f64; 2] {
         assert_eq!(x.len(), self.pulls.len() * width, "the point's shape");
         let mut overlaps = vec![F::zero(); self.terms.len() * width];
         for ((_, vector), overlap) in self.terms.iter().zip(overlaps.chunks_exact_mut(width)) {
             super::elementwise::add_weighted_rows(overlap, vector, x, width);
         }
+        sketch.clear();
+        sketch.resize(self.pieces.len() * width, F::zero());
         let entries = x.as_mut_ptr();
         let x = &Shared { entries, width };
         let mut sums = [0.0; 2];
+        let mut add = |part: [f64; 2]| sums = [sums[0] + part[0], sums[1] + part[1]];
         if self.terms.is_empty() {
+            let work = PIECE * self.d * (self.pulls.work_per_row() + 2 * self.d * self.d);
             for class in &self.classes {
-                let work = self.pulls.work_per_row() + 2 * self.d * self.d;
-                let blocks = Loop::new(class.len(), self.d * width, work).in_pieces_of(PIECE);
-                let part = blocks.sum((), |piece, ()| {
-                    let piece = class.start + piece.start..class.start + piece.end;
-                    relax(self, piece, *x, rule, &mut [])
-                });
-                sums = [sums[0] + part[0], sums[1] + part[1]];
+                let rows = Items(&mut sketch[class.start * width..class.end * width], width);
+                let pieces = Loop::new(class.len(), width, work).in_pieces_of(1);
+                add(pieces.sum(rows, |index, row| {
+                    let piece = self.pieces[class.start + index.start].clone();
+                    relax(self, piece, *x, rule, &mut [], row.0)
+                }));
             }
         } else {
             // A low-rank term couples every pair of blocks, so they go one at a time.
-            sums = relax(self, 0..self.order.len(), *x, rule, &mut overlaps);
+            for (piece, row) in self.pieces.iter().zip(sketch.chunks_exact_mut(width)) {
+                add(relax(self, piece.clone(), *x, rule, &mut overlaps, row));
+            }
         }
         [2.0 * self.scale * sums[0], sums[1]]
     }
 
-    /// Unit rows that fill `N` registers, which never leave them.
+    /// Unit rows that fill `N` registers: x ← ((1 + β) g − β a x) / s, where a = ⟨g, x⟩ and s is
+    /// the length. The cost falls by 2⟨g, Δx⟩, which is (s − βa)/(1 + β) ‖Δx‖² with no cancellation.
     #[inline(always)]
     fn relax_unit_rows<S: Simd, const N: usize>(
         &self,
@@ -128,44 +159,77 @@ impl<F: Real> Sweeper<F> {
         piece: Range<usize>,
         x: *mut F,
         beta: F,
+        sketch: &mut [F],
     ) -> [f64; 2] {
         let (step, zero) = (lanes::<F, S>(), F::pack(simd, F::zero()));
         let (width, reach) = (N * step, F::pack(simd, F::one() + beta));
-        let (mut gain, mut moved) = (zero, zero);
-        for at in piece {
-            // SAFETY: `x` has a row of `N` registers for each column. This row is ours alone, and
-            // those that it reads belong to other classes.
+        let (mut gain, mut moved, mut changes) = (zero, zero, [zero; N]);
+        let mut targets = [[zero; N]; BATCH];
+        let [mut along, mut squares, mut shrinks] = [[F::one(); BATCH]; 3];
+        let row = |block: u32| {
+            x.wrapping_add(block as usize * width)
+                .cast::<[F::Pack<S>; N]>()
+        };
+        let distant = self.pulls.is_beyond_cache(width);
+        for first in piece.clone().step_by(BATCH) {
+            let blocks = &self.order[first..piece.end.min(first + BATCH)];
+            // SAFETY: `x` has a row of `N` registers for each column. The rows of `blocks` are ours
+            // alone, and those that they read belong to other classes.
             unsafe {
-                let row = x
-                    .add(self.order[at] as usize * width)
-                    .cast::<[F::Pack<S>; N]>();
-                self.pulls.prefetch(at, x, width);
-                let pull = self.pulls.gather::<S, N>(simd, at, x, width, width - step);
-                let old = row.read_unaligned();
-                // Stretches the tangent part of the pull by 1 + β.
-                let along = F::pack(simd, -beta * packed_dot::<F, S, N>(simd, &pull, &old));
-                let mut new = pull;
-                for k in 0..N {
-                    new[k] = F::pack_fma(simd, along, old[k], F::pack_mul(simd, reach, pull[k]));
+                for (b, &block) in blocks.iter().enumerate().take(BATCH) {
+                    if distant {
+                        self.pulls.prefetch(first + b, x, width);
+                    }
+                    let pull = self
+                        .pulls
+                        .gather::<S, N>(simd, first + b, x, width, width - step);
+                    along[b] = packed_dot::<F, S, N>(simd, &pull, &row(block).read_unaligned());
+                    targets[b] = pull;
                 }
-                let square = packed_dot::<F, S, N>(simd, &new, &new);
-                if !is_safe(square) {
-                    continue;
+                for along in &mut along {
+                    *along *= -beta;
                 }
-                let shrink = F::pack(simd, square.sqrt().recip());
-                for k in 0..N {
-                    new[k] = F::pack_mul(simd, shrink, new[k]);
-                    let change = F::pack_sub(simd, new[k], old[k]);
-                    gain = F::pack_fma(simd, pull[k], change, gain);
-                    moved = F::pack_fma(simd, change, change, moved);
+                for (b, &block) in blocks.iter().enumerate().take(BATCH) {
+                    let (old, back) = (row(block).read_unaligned(), F::pack(simd, along[b]));
+                    let mut new = targets[b];
+                    for k in 0..N {
+                        new[k] = F::pack_fma(simd, back, old[k], F::pack_mul(simd, reach, new[k]));
+                    }
+                    (targets[b], squares[b]) = (new, packed_dot::<F, S, N>(simd, &new, &new));
                 }
-                row.write_unaligned(new);
+                let mut weights = along;
+                for b in 0..BATCH {
+                    let length = squares[b].sqrt();
+                    weights[b] += length;
+                    shrinks[b] = if is_safe(squares[b]) {
+                        length.recip()
+                    } else {
+                        F::zero()
+                    };
+                }
+                for (b, &block) in blocks.iter().enumerate().take(BATCH) {
+                    if shrinks[b].is_zero() {
+                        continue;
+                    }
+                    let (old, shrink) = (row(block).read_unaligned(), F::pack(simd, shrinks[b]));
+                    let (mut new, mut square) = (targets[b], zero);
+                    for k in 0..N {
+                        new[k] = F::pack_mul(simd, shrink, new[k]);
+                        let change = F::pack_sub(simd, new[k], old[k]);
+                        square = F::pack_fma(simd, change, change, square);
+                        changes[k] = F::pack_sub(simd, change, changes[k]);
+                    }
+                    moved = F::pack_add(simd, moved, square);
+                    gain = F::pack_fma(simd, F::pack(simd, weights[b]), square, gain);
+                    row(block).write_unaligned(new);
+                }
             }
         }
-        [
-            F::pack_sum(simd, gain).widen(),
-            F::pack_sum(simd, moved).widen(),
-        ]
+        for (k, &change) in changes.iter().enumerate() {
+            store::<F, S>(sketch, k * step, change);
+        }
+        let gain = F::pack_sum(simd, gain).widen() / (2.0 + 2.0 * beta.widen());
+        [gain, F::pack_sum(simd, moved).widen()]
     }
 
     /// Blocks of any shape. `overlaps` holds uᵀx for each low-rank term, and is kept up to date.
@@ -177,6 +241,7 @@ impl<F: Real> Sweeper<F> {
         Shared { entries, width }: Shared<F>,
         rule: Relaxation<'_, F>,
         overlaps: &mut [F],
+        sketch: &mut [F],
     ) -> [f64; 2] {
         let (d, len, mut sums) = (self.d, self.d * width, [0.0; 2]);
         let mut scratch = vec![F::zero(); 2 * len + d * d];
@@ -216,6 +281,7 @@ impl<F: Real> Sweeper<F> {
             row_combine(simd, old, -F::one(), [new], [F::one()]);
             sums[0] += row_dot(simd, pull, old).widen();
             sums[1] += row_dot(simd, old, old).widen();
+            row_combine(simd, sketch, -F::one(), [old], [F::one()]);
             for ((_, vector), overlap) in self.terms.iter().zip(overlaps.chunks_exact_mut(width)) {
                 for (change, &u) in old.chunks_exact(width).zip(&vector[block * d..]) {
                     row_combine(simd, overlap, F::one(), [change], [u]);
@@ -268,15 +334,15 @@ kernel! {
     /// Updates the blocks at these positions of the order.
     fn relax<'a, F>(
         sweeper: &'a Sweeper<F>, piece: Range<usize>, x: Shared<F>, rule: Relaxation<'a, F>,
-        overlaps: &'a mut [F],
+        overlaps: &'a mut [F], sketch: &'a mut [F],
     ) -> [f64; 2], on for_rows::<F>(x.width), |simd| {
         let packs = x.width / lanes::<F, S>();
         let in_registers = x.width == packs * lanes::<F, S>() && packs <= MAX_PACKS;
         match rule {
             Relaxation::Over(beta) if in_registers && sweeper.d == 1 && overlaps.is_empty() => {
-                with_packs!(packs, N => sweeper.relax_unit_rows::<S, N>(simd, piece, x.entries, beta))
+                with_packs!(packs, N => sweeper.relax_unit_rows::<S, N>(simd, piece, x.entries, beta, sketch))
             }
-            _ => sweeper.relax_blocks(simd, piece, x, rule, overlaps),
+            _ => sweeper.relax_blocks(simd, piece, x, rule, overlaps, sketch),
         }
     }
 }

@@ -7,6 +7,7 @@ use ndarray::{Array2, s};
 use pulp::Arch;
 use rand::Rng;
 
+use super::sweep::{Relaxation, Sweeper};
 use super::{elementwise, polar};
 use crate::linalg::{Local, Real, SparseMatrix, SymmetricOperator, Vector, dense, random};
 
@@ -148,6 +149,59 @@ fn polar_factors<F: Real>() {
     }
 }
 
+/// A sweep against the same updates made one block at a time, with an SVD for each.
+fn sweeps<F: Real>() {
+    const BETA: f64 = 0.6;
+    let shapes = (1..4).flat_map(|d| WIDTHS.map(|width| (d, width)));
+    for (d, width) in shapes.filter(|&(d, width)| d < width) {
+        let n = 42;
+        let entries = (0..n * n).map(|at| (at / n, at % n, F::of((at as f64).sin())));
+        let across = entries.filter(|&(i, j, _)| (i / d + j / d) % 2 == 1 && i < j);
+        let sparse = SparseMatrix::from_entries(n, across).unwrap();
+        let mut full = Array2::zeros((n, n));
+        sparse
+            .entries()
+            .for_each(|(i, j, value)| full[[i, j]] = value.widen());
+        let mut x = normal::<F>(n, width, 5);
+        polar::project(x.segment_mut(0), d, width);
+
+        let (start, mut expected) = (widened(&x), widened(&x));
+        let cost = |x: &Array2<f64>| (full.dot(x) * x).sum();
+        // The graph is bipartite, so the even blocks go first.
+        for block in (0..n / d).step_by(2).chain((1..n / d).step_by(2)) {
+            let rows = s![block * d..(block + 1) * d, ..];
+            let (pull, old) = (-full.slice(rows).dot(&expected), expected.slice(rows));
+            let multiplier = (pull.dot(&old.t()) + old.dot(&pull.t())) / 2.0;
+            let nearest = |beta: f64| {
+                let (u, _, v) =
+                    dense::svd(((1.0 + beta) * &pull - beta * multiplier.dot(&old)).view());
+                u.dot(&v.t())
+            };
+            let falls = (&nearest(BETA) * &pull).sum() >= multiplier.diag().sum();
+            let new = nearest(if falls { BETA } else { 0.0 });
+            expected.slice_mut(rows).assign(&new);
+        }
+
+        let (sweeper, rule) = (
+            Sweeper::new(sparse.rows(), Vec::new(), d, false),
+            Relaxation::Over(F::of(BETA)),
+        );
+        let [fall, square] = sweeper.sweep(x.segment_mut(0), width, rule, &mut Vec::new());
+        let epsilon = 10.0 * tolerance::<F>();
+        assert_abs_diff_eq!(widened(&x), expected, epsilon = epsilon);
+        assert_abs_diff_eq!(
+            fall,
+            cost(&start) - cost(&expected),
+            epsilon = epsilon * fall
+        );
+        assert_abs_diff_eq!(
+            square,
+            (&expected - &start).pow2().sum(),
+            epsilon = epsilon * square
+        );
+    }
+}
+
 macro_rules! in_both_precisions {
     ($($name:ident: $check:ident),* $(,)?) => {$(
         #[test]
@@ -161,6 +215,7 @@ macro_rules! in_both_precisions {
 in_both_precisions! {
     sparse_products_match_dense_ones: sparse_product,
     vector_passes_match_ndarray: vector_passes,
+    sweeps_match_updates_of_one_block_at_a_time: sweeps,
     block_products_match_ndarray: block_products,
     polar_factors_are_nearest_even_for_singular_blocks: polar_factors,
 }

@@ -4,9 +4,11 @@ use std::time::{Duration, Instant};
 
 use ndarray::Array2;
 
-use super::engine::Engine;
-use super::{Certificate, Control, Method, Phase, Problem, Progress, Settings, Solution, Status};
 use crate::Result;
+use crate::sdp::engine::Engine;
+use crate::sdp::{
+    Certificate, Control, Method, Phase, Problem, Progress, Settings, Solution, Status,
+};
 
 pub(super) struct Record<'a, 'c> {
     problem: &'a Problem,

@@ -1,9 +1,9 @@
 //! When to stop iterating and estimate the gap, which costs several products.
 //!
-//! The gap and a solver's residual are both of first order in the distance from the optimum. So
-//! the next review comes when the residual has fallen by as much as the gap still must.
+//! The gap falls as a power of the solver's residual: the second while the slow errors dominate,
+//! the first in the end. The last two reviews give that power, and so the residual to wait for.
 
-use super::engine::Step;
+use crate::sdp::engine::Step;
 
 /// The work before an engine's first review, in products. Easy problems need about twice this.
 const FIRST_REVIEW: f64 = 16.0;
@@ -18,6 +18,8 @@ pub(super) struct Schedule {
     earliest: f64,
     latest: f64,
     trigger: f64,
+    /// The residual and the estimate at the last review of this engine.
+    last: Option<(f64, f64)>,
 }
 
 impl Schedule {
@@ -28,6 +30,7 @@ impl Schedule {
             earliest: 0.0,
             latest: 0.0,
             trigger: 0.0,
+            last: None,
         }
     }
 
@@ -46,6 +49,7 @@ impl Schedule {
             .max(2.0 * review_work)
             .max(0.2 * self.work);
         (self.earliest, self.latest, self.trigger) = (f64::INFINITY, self.work + wait, 0.0);
+        self.last = None;
     }
 
     /// Records an iteration, and says whether a review is due.
@@ -55,9 +59,15 @@ impl Schedule {
         self.overdue() || (self.work >= self.earliest && self.residual <= self.trigger)
     }
 
-    /// After a review that found the gap `shortfall` times too large.
-    pub(super) fn plan(&mut self, shortfall: f64, review_work: f64) {
-        self.trigger = self.residual / shortfall;
+    /// After a review whose `estimate` must fall to `target`.
+    pub(super) fn plan(&mut self, estimate: f64, target: f64, review_work: f64) {
+        let power = match self.last.replace((self.residual, estimate)) {
+            Some((residual, before)) if residual > 1.5 * self.residual && before > estimate => {
+                ((before / estimate).ln() / (residual / self.residual).ln()).clamp(1.0, 2.5)
+            }
+            _ => 2.0,
+        };
+        self.trigger = self.residual * (target / estimate).min(0.8).powf(power.recip());
         self.earliest = self.work + 0.5 * review_work;
         self.latest = crate::knob("WAIT", LONGEST_WAIT) * self.work + review_work;
     }

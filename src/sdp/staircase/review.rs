@@ -1,0 +1,235 @@
+//! Judging a factor: certify it, change its rank or its solver, or go on.
+
+use ndarray::Array2;
+
+use super::{Staircase, Verdict};
+use crate::Result;
+use crate::linalg::Vector;
+use crate::sdp::slack::{Slack, Spectrum};
+use crate::sdp::{Certificate, Method, Phase, Status, rank};
+
+/// A certificate is tried when the estimate is under this share of the allowed gap. Near the
+/// optimum the estimate is within about 10% of the truth.
+const RIPE: f64 = 0.85;
+/// The next review is timed for this share of that, because one that comes early costs another.
+const AIM: f64 = 0.8;
+/// Shares of the mean weight: under the first a column is dying, and under the second it is dead.
+/// Above the third for every column, the rank is likely to be too small.
+const DYING: f64 = 1e-3;
+const DEAD: f64 = 1e-6;
+const CROWDED: f64 = 0.1;
+/// Within this many times the allowed gap, the end is too near for a smaller rank to pay, and near
+/// enough to tell whether a larger one is needed.
+const NEAR: f64 = 30.0;
+
+/// What one product says of a factor.
+struct Reading<'a> {
+    factor: &'a Array2<f64>,
+    slack: Slack<'a>,
+    spectrum: Spectrum,
+    /// Of the gap. It tends to be too low.
+    estimate: f64,
+    allowed: f64,
+}
+
+impl Staircase<'_, '_> {
+    /// Judges `factor`. `ended` says that the solver can take it no further.
+    pub(super) fn review(&mut self, factor: &Array2<f64>, ended: bool) -> Result<Verdict> {
+        let (problem, space) = (self.problem, self.problem.space());
+        let (slack, residual) = Slack::at(problem, factor);
+        let allowed = problem.allowed_gap(slack.cost, self.settings.tolerance);
+        let dominance = self.prover.dominance.as_ref();
+        if let Some(enough) = dominance.filter(|c| self.prover.gap(c, slack.cost) <= allowed) {
+            return Ok(Verdict::Optimal(slack.cost, enough.clone()));
+        }
+        let Some(spectrum) = Spectrum::new(factor, &residual, space) else {
+            return Ok(Verdict::GiveUp(Status::Stalled));
+        };
+        // The Ritz value is blind where the rank is d, and what is left to gain then says more.
+        let gradient_fall = space.total(residual.local_dot(&residual)) / problem.stiffness;
+        let estimate = (-spectrum.values[0] * problem.total_rows)
+            .max(gradient_fall)
+            .max(self.watch.expected_fall);
+        drop(residual);
+        if crate::knob("LOG", 0.0) > 0.0 {
+            let rank = factor.ncols();
+            eprintln!(
+                "review t={:.2}ms it={} work={} rank={rank} live={} minw={:.1e} est/allowed={:.3} (grad {:.3}, fall {:.3}) ended={ended} {:?}",
+                self.record.elapsed().as_secs_f64() * 1e3,
+                self.record.iterations(),
+                self.schedule.work(),
+                spectrum.axes_above(DYING),
+                spectrum.weights[rank - 1] / spectrum.weights.sum() * rank as f64,
+                estimate / allowed,
+                gradient_fall / allowed,
+                self.watch.expected_fall / allowed,
+                self.policy.method
+            );
+        }
+        self.record.estimate(estimate, slack.cost);
+        if self.schedule.overdue() {
+            self.watch.observe(estimate, slack.cost, allowed);
+        }
+        self.judge(
+            &Reading {
+                factor,
+                slack,
+                spectrum,
+                estimate,
+                allowed,
+            },
+            ended,
+        )
+    }
+
+    fn judge(&mut self, reading: &Reading<'_>, ended: bool) -> Result<Verdict> {
+        let &Reading {
+            factor,
+            estimate,
+            allowed,
+            ..
+        } = reading;
+        let (rank, live) = (
+            factor.ncols(),
+            reading.spectrum.axes_above(crate::knob("DYING", DYING)),
+        );
+        let near = estimate <= crate::knob("NEAR", NEAR) * allowed;
+        if near
+            && self.is_crowded(reading)
+            && let Some(verdict) = self.widen(reading, false)?
+        {
+            return Ok(verdict);
+        }
+
+        let stuck = ended || self.watch.is_stuck();
+        let ripe = estimate <= crate::knob("RIPE", RIPE) * self.watch.caution() * allowed
+            || (stuck && estimate <= allowed);
+        if ripe && let Some(certificate) = self.certify(reading)? {
+            return Ok(Verdict::Optimal(reading.slack.cost, certificate));
+        }
+        if let Some(reason) = self.problem.space().agree_to_stop(self.stop) {
+            return Ok(Verdict::GiveUp(reason.into()));
+        }
+        if (ended || self.watch.idle > 0) && self.policy.promote() {
+            self.watch.idle = 0;
+            return Ok(Verdict::Restart(None));
+        }
+
+        // The slack then has a negative direction that the columns do not show.
+        let hidden = ripe && (live == rank || estimate < 0.1 * allowed);
+        if (hidden || stuck)
+            && let Some(verdict) = self.widen(reading, true)?
+        {
+            return Ok(verdict);
+        }
+        if stuck {
+            return Ok(Verdict::GiveUp(Status::Stalled));
+        }
+
+        let escalated = self.policy.escalate(self.schedule.work(), live, rank);
+        let pays = |&narrower: &usize| escalated || (!near && narrower >= self.watch.least_rank);
+        if let Some(narrower) = self.policy.narrower_rank(live, rank).filter(pays) {
+            let shrunk = rank::shrink(self.problem, factor, &reading.spectrum, narrower)?;
+            return Ok(Verdict::Restart(Some(shrunk)));
+        }
+        if escalated {
+            return Ok(Verdict::Restart(None));
+        }
+        let aim = crate::knob("AIM", AIM) * RIPE * self.watch.caution() * allowed;
+        self.schedule
+            .plan(estimate, aim, self.policy.review_work(rank));
+        Ok(Verdict::GoOn)
+    }
+
+    /// Whether every column is well used and more could be had. It is true once for each rank,
+    /// because one search costs less than a certificate that fails.
+    fn is_crowded(&mut self, reading: &Reading<'_>) -> bool {
+        let rank = reading.factor.ncols();
+        reading.spectrum.axes_above(crate::knob("CROWD", CROWDED)) == rank
+            && self.policy.prefers_searching()
+            && self.policy.wider_rank(rank, 1, rank) > rank
+            && !std::mem::replace(&mut self.watch.searched, true)
+    }
+
+    fn certify(&mut self, reading: &Reading<'_>) -> Result<Option<Certificate>> {
+        self.record.report(Phase::Certifying, reading.slack.cost);
+        self.policy.plan().inspect(|plan| self.prover.adopt(plan));
+        let fits = |bytes| self.policy.fits(reading.factor.ncols(), bytes);
+        let attempt = || {
+            self.prover
+                .attempt(&reading.slack, reading.allowed, &fits, self.stop)
+        };
+        let found = self.record.certifying(attempt)?;
+        self.watch.failures += u32::from(found.is_none());
+        Ok(found)
+    }
+
+    /// Looks for negative directions of the slack that matter and that iterating would not mend,
+    /// and steps along them in new columns. `None` if there are none. They are known to exist, or
+    /// nothing else is left to try, if the search is `needed`.
+    fn widen(&mut self, reading: &Reading<'_>, needed: bool) -> Result<Option<Verdict>> {
+        // Products that resolve a direction about 1e-3 of the spectrum's width below zero.
+        const SHORT_SEARCH: f64 = 90.0;
+        let Reading {
+            factor,
+            slack,
+            spectrum,
+            estimate,
+            allowed,
+        } = reading;
+        let delta = allowed.max(2.0 * estimate) / self.problem.total_rows;
+        let budget = match needed {
+            true => (self.schedule.work() + SHORT_SEARCH) * self.watch.persistence(),
+            false => SHORT_SEARCH,
+        };
+        let found = rank::search(slack, delta, budget, &mut self.rng, self.stop)?;
+        if crate::knob("LOG", 0.0) > 0.0 {
+            eprintln!(
+                "search t={:.2}ms {:.2?}",
+                self.record.elapsed().as_secs_f64() * 1e3,
+                found.as_ref().map(|f| Vec::from_iter(
+                    f.values
+                        .iter()
+                        .map(|v| v * self.problem.total_rows / allowed)
+                ))
+            );
+        }
+        let Some(directions) = found.filter(|found| found.values[0] < -delta) else {
+            return Ok(None);
+        };
+
+        let (rank, live) = (factor.ncols(), spectrum.axes_above(DEAD));
+        let negative = directions
+            .values
+            .iter()
+            .filter(|&&value| value < -0.5 * delta)
+            .count();
+        // Where nearly all that were sought are negative, there are many more.
+        let more = if negative + 1 < rank::DIRECTIONS {
+            negative + 1
+        } else {
+            negative.max(live / 2)
+        };
+        let wider = self.policy.wider_rank(live, more, rank);
+        if wider == live || self.policy.method == Method::AdmmPaper {
+            let status = if live == rank {
+                Status::RankLimit
+            } else {
+                Status::Stalled
+            };
+            return Ok(needed.then_some(Verdict::GiveUp(status)));
+        }
+        if !self.watch.begin_stair(wider, slack.cost, *allowed) {
+            return Ok(Some(Verdict::GiveUp(Status::Stalled)));
+        }
+        self.policy.reconsider(wider);
+        let widened = rank::widen(
+            slack,
+            (factor, spectrum),
+            (live, wider),
+            &directions,
+            &mut self.rng,
+        )?;
+        Ok(Some(Verdict::Restart(Some(widened))))
+    }
+}

@@ -1,0 +1,63 @@
+//! What the reviews of a solve have seen, so that one that gets nowhere ends.
+
+/// Long waits, or changes of rank, that may pass without progress.
+const PATIENCE: u32 = 3;
+/// Failed certificates at one rank after which the estimate has lost all meaning.
+const MAX_FAILURES: u32 = 24;
+
+#[derive(Default)]
+pub(super) struct Watch {
+    /// Certificates that failed at this rank.
+    pub failures: u32,
+    /// The lowest estimate and cost after a long wait, and the long waits since either fell.
+    lowest: Option<(f64, f64)>,
+    pub idle: u32,
+    /// Whether this rank has been searched for being too small.
+    pub searched: bool,
+    /// The cost when the rank last grew, and the times that growing did not lower it.
+    widened_at: Option<f64>,
+    fruitless: u32,
+    /// The rank does not shrink under this, so that it cannot cycle.
+    pub least_rank: usize,
+    /// What the last iterations of trust regions say is left to gain.
+    pub expected_fall: f64,
+}
+
+impl Watch {
+    /// Takes note of a review that came after the longest wait.
+    pub(super) fn observe(&mut self, estimate: f64, cost: f64, allowed: f64) {
+        let (least_estimate, least_cost) = self.lowest.unwrap_or((f64::INFINITY, f64::INFINITY));
+        let progress = estimate < 0.9 * least_estimate || cost < least_cost - 0.01 * allowed;
+        self.idle = if progress { 0 } else { self.idle + 1 };
+        self.lowest = Some((estimate.min(least_estimate), cost.min(least_cost)));
+    }
+
+    pub(super) fn is_stuck(&self) -> bool {
+        self.idle >= PATIENCE || self.failures >= MAX_FAILURES
+    }
+
+    /// How much lower the estimate must be for the next certificate: half for each failure.
+    pub(super) fn caution(&self) -> f64 {
+        (-f64::from(self.failures)).exp2()
+    }
+
+    /// How much longer the next search may be than the first.
+    pub(super) fn persistence(&self) -> f64 {
+        f64::from(1 + self.failures + self.idle).powi(2)
+    }
+
+    /// Starts afresh at a wider `rank`, from a point of cost `cost`. Returns whether that is still
+    /// worth doing.
+    pub(super) fn begin_stair(&mut self, rank: usize, cost: f64, allowed: f64) -> bool {
+        let gained = self
+            .widened_at
+            .is_none_or(|before| cost < before - 1e-3 * allowed);
+        *self = Self {
+            widened_at: Some(cost),
+            fruitless: self.fruitless + u32::from(!gained),
+            least_rank: rank,
+            ..Self::default()
+        };
+        self.fruitless <= PATIENCE
+    }
+}
