@@ -254,8 +254,20 @@ impl<'a> Policy<'a> {
 
     /// Whether a search for negative directions costs less than a certificate, as it does unless a
     /// cheap factorisation is at hand.
-    pub(super) fn prefers_searching(&self) -> bool {
+    pub(super) fn searches_early(&self) -> bool {
         self.plan().is_none() && self.method != Method::AdmmPaper
+    }
+
+    /// Whether solves by `plan` find an eigenvalue of the slack at −`delta` sooner than products.
+    pub(super) fn prefers_solves(&self, plan: &Plan, delta: f64) -> bool {
+        // Several shifts are tried, and the directions are usually far below −δ.
+        const FACTORS: f64 = 8.0;
+        let problem = self.workshop.problem;
+        let product = problem
+            .coupling
+            .explicit()
+            .map_or(0.0, |c| product_seconds(c, 16));
+        plan.is_sparse() && FACTORS * plan.seconds() < product * (problem.stiffness / delta).sqrt()
     }
 
     /// Moves sweeps to double precision. Returns whether they were in single.

@@ -57,14 +57,11 @@ impl Preconditioner<StiefelProduct> for SlackInverse<'_> {
         }
         (self.factor, self.spent) = (None, 0.0);
         let (slack, _) = Slack::at(self.problem, point);
-        self.shift = (self.shift / SHIFT_STEP).max(SHIFTS.1 * self.problem.stiffness);
-        // No eigenvalue of the slack is below minus twice the sum of the cost's magnitudes.
-        while self.shift < 4.0 * SHIFT_STEP * self.problem.mass && self.stop.reason().is_none() {
-            self.factor = plan.factor(slack.shifted_diagonal(self.shift), self.stop);
-            if self.factor.is_some() {
-                return;
-            }
-            self.shift *= SHIFT_STEP;
+        let first = (self.shift / SHIFT_STEP).max(SHIFTS.1 * self.problem.stiffness);
+        if let Some((shift, factor)) =
+            plan.least_shifted_factor(&slack, first, SHIFT_STEP, self.stop)
+        {
+            (self.shift, self.factor) = (shift, Some(factor));
         }
     }
 

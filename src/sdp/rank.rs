@@ -3,6 +3,7 @@
 use ndarray::{Array2, Ix2, s};
 
 use super::Problem;
+use super::certificate::plan::Plan;
 use super::slack::{Slack, Spectrum};
 use crate::linalg::lanczos::{Columns, Lanczos};
 use crate::linalg::random::{self, Generator};
@@ -22,7 +23,7 @@ pub(super) struct Directions {
 
 /// Looks for eigenvalues of `slack` below −`delta` by Chebyshev filtering of random columns, with
 /// at most about `budget` products. Returns the lowest directions found, negative or not.
-pub(super) fn search(
+pub(super) fn search_by_products(
     slack: &Slack<'_>,
     delta: f64,
     budget: f64,
@@ -64,6 +65,41 @@ pub(super) fn search(
         }
         degree = (2 * degree).min((budget - spent).ceil() as usize);
     }
+}
+
+/// The same by inverse iteration, whose speed does not depend on the width of the spectrum.
+/// `None` also if a factorisation shows that there is no such eigenvalue.
+pub(super) fn search_by_solves(
+    slack: &Slack<'_>,
+    delta: f64,
+    plan: &Plan,
+    rng: &mut Generator,
+    stop: &Stop,
+) -> Option<Directions> {
+    // The shift ends within this factor of the lowest eigenvalue, whose vector each solve then
+    // amplifies by at least 4/3 against those at zero.
+    const SHIFT_STEP: f64 = 4.0;
+    const SOLVES: usize = 10;
+    let (shift, factor) = plan.least_shifted_factor(slack, delta, SHIFT_STEP, stop)?;
+    let mut block = (shift > delta).then(|| aligned_zeros(Ix2(slack.size(), DIRECTIONS)))?;
+    random::fill_normal(&mut block, rng);
+    let mut values = Vec::new();
+    for _ in 0..SOLVES {
+        block.scale(shift);
+        factor.solve(&mut block);
+        let mut product = block.zeros_like();
+        slack.apply(block.view(), product.view_mut());
+        let spectrum =
+            Spectrum::new(&block, &product, slack.space()).filter(|_| stop.reason().is_none())?;
+        (block, values) = (
+            tall::times(&block, &spectrum.vectors),
+            spectrum.values.to_vec(),
+        );
+    }
+    Some(Directions {
+        values,
+        vectors: block,
+    })
 }
 
 /// A little more than the largest eigenvalue.

@@ -71,8 +71,8 @@ struct Schedule {
 /// The least and greatest horizon. Under the least, sweeps were slower on every kind of graph.
 const HORIZONS: (f64, f64) = (2.5, 1e4);
 /// The cosine at which the horizon holds, and its change for each unit of difference. Sweeps to a
-/// given accuracy on random, planar and toroidal graphs vary by under 5% from 0.5 to 0.7.
-const AGREEMENT: f64 = 0.6;
+/// certificate on random, planar and toroidal graphs vary by about 5% from 0.7 to 0.9.
+const AGREEMENT: f64 = 0.8;
 const GAIN: f64 = 2.0;
 
 impl Schedule {

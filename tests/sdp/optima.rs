@@ -65,7 +65,11 @@ fn the_rank_grows_from_the_least_possible() {
 
 #[test]
 fn dead_columns_are_dropped() {
-    let settings = Settings::builder().rank(64).build().unwrap();
+    let settings = Settings::builder()
+        .rank(64)
+        .tolerance(1e-10)
+        .build()
+        .unwrap();
     assert!(optimal(&random(150, 4, 6), 1, &settings, Control::new()).rank() <= 16);
 }
 
@@ -131,6 +135,60 @@ fn a_long_cycle_is_handed_to_trust_regions() {
         (Status::Optimal, Method::TrustRegion)
     );
     assert!(solution.bound().unwrap() <= best && solution.objective <= best * (1.0 - 1e-10));
+}
+
+/// Wound twice too often, a cycle of rank two is at a local minimum whose way out is a million
+/// times flatter than its steepest direction.
+#[test]
+fn a_spurious_minimum_on_a_long_cycle_is_left() {
+    let n = 3001;
+    let turn = |(i, k): (usize, usize)| {
+        (i as f64 * PI * (1.0 - 5.0 / n as f64) - k as f64 * PI / 2.0).cos()
+    };
+    let start = Control::new().start(Array2::from_shape_fn((n, 2), turn));
+    let solution = Problem::minimize(cycle(n), 1)
+        .unwrap()
+        .solve_with(&Settings::default(), start)
+        .unwrap();
+    assert_eq!(solution.status, Status::Optimal);
+    assert!(solution.objective <= -(n as f64) * (PI / n as f64).cos() * (1.0 - 1e-6));
+}
+
+#[test]
+fn hanging_trees_and_loose_rows_change_only_the_constant() {
+    let ring = (0..9).map(|i| (i, (i + 1) % 9, 1.0));
+    let trees = [(0, 9, 2.0), (9, 10, -3.0), (9, 11, 0.5), (12, 13, 4.0)];
+    let cost = SparseMatrix::from_entries(15, ring.chain(trees)).unwrap();
+    let solution = optimal(&cost, 1, &Settings::default(), Control::new());
+    assert!((solution.objective + 9.0 * (PI / 9.0).cos() + 9.5).abs() < 2e-5);
+}
+
+#[test]
+fn a_large_grid_in_scrambled_order_has_the_optimum_of_the_grid() {
+    let (side, n) = (317, 317 * 317);
+    let solve = |step: usize| {
+        let at = move |x: usize, y: usize| (x % side * side + y % side) * step % n;
+        let weight = |k: usize| (k as f64).powi(2).sin();
+        let pair = move |k: usize| {
+            (
+                at(k / 2 / side, k / 2),
+                at(k / 2 / side + k % 2, k / 2 + 1 - k % 2),
+                weight(k),
+            )
+        };
+        let cost = SparseMatrix::from_entries(n, (0..2 * n).map(pair)).unwrap();
+        let settings = Settings::builder()
+            .tolerance(1e-2)
+            .rank(8)
+            .certifier(Certifier::Lanczos);
+        Problem::minimize(cost, 1)
+            .unwrap()
+            .solve(&settings.build().unwrap())
+            .unwrap()
+    };
+    let (plain, scrambled) = (solve(1), solve(38_461));
+    assert_eq!(scrambled.status, Status::Optimal);
+    assert!((scrambled.objective / plain.objective - 1.0).abs() < 1e-3);
 }
 
 #[test]

@@ -15,6 +15,7 @@ use crate::linalg::cholesky::{
 };
 use crate::linalg::{SparsePlusLowRank, SymmetricOperator};
 use crate::sdp::Problem;
+use crate::sdp::slack::Slack;
 
 /// Seconds per multiply-add in a dense factorisation, on one core with AVX-512.
 const PER_OPERATION: f64 = 2.5e-11;
@@ -133,6 +134,26 @@ impl Plan {
         abandonable(self.seconds(), stop, move || {
             analysis.factor(&diagonal, Par::Seq)
         })?
+    }
+
+    /// The sparse factor of S + δI for the first δ that has one, of `first` times the powers of
+    /// `step`; and that δ.
+    pub(in crate::sdp) fn least_shifted_factor(
+        &self,
+        slack: &Slack<'_>,
+        first: f64,
+        step: f64,
+        stop: &Stop,
+    ) -> Option<(f64, SparseFactor)> {
+        // No eigenvalue of the slack is below minus twice the sum of the cost's magnitudes.
+        let enough = 2.0 * step * slack.problem.mass;
+        std::iter::successors(Some(first), |shift| Some(step * shift))
+            .take_while(|&shift| 0.0 < shift && shift <= enough.max(first))
+            .find_map(|shift| Some((shift, self.factor(slack.shifted_diagonal(shift), stop)?)))
+    }
+
+    pub(in crate::sdp) fn is_sparse(&self) -> bool {
+        self.sparse.is_some()
     }
 
     /// If the cost plus `diagonal` can be factored, margins whose addition to its diagonal make it

@@ -116,7 +116,9 @@ impl Staircase<'_, '_> {
         }
 
         // The slack then has a negative direction that the columns do not show.
-        let hidden = ripe && (live == rank || estimate < 0.1 * allowed);
+        // At a start, the estimate has too little to go on to say so.
+        let hidden =
+            ripe && self.record.iterations() > 0 && (live == rank || estimate < 0.1 * allowed);
         if (hidden || stuck)
             && let Some(verdict) = self.widen(reading, true)?
         {
@@ -146,7 +148,7 @@ impl Staircase<'_, '_> {
     fn is_crowded(&mut self, reading: &Reading<'_>) -> bool {
         let rank = reading.factor.ncols();
         reading.spectrum.axes_above(crate::knob("CROWD", CROWDED)) == rank
-            && self.policy.prefers_searching()
+            && self.policy.searches_early()
             && self.policy.wider_rank(rank, 1, rank) > rank
             && !std::mem::replace(&mut self.watch.searched, true)
     }
@@ -182,7 +184,11 @@ impl Staircase<'_, '_> {
             true => (self.schedule.work() + SHORT_SEARCH) * self.watch.persistence(),
             false => SHORT_SEARCH,
         };
-        let found = rank::search(slack, delta, budget, &mut self.rng, self.stop)?;
+        let plan = self.policy.plan().or(self.prover.chosen_plan());
+        let found = match plan.filter(|plan| needed && self.policy.prefers_solves(plan, delta)) {
+            Some(plan) => rank::search_by_solves(slack, delta, plan, &mut self.rng, self.stop),
+            None => rank::search_by_products(slack, delta, budget, &mut self.rng, self.stop)?,
+        };
         if crate::knob("LOG", 0.0) > 0.0 {
             eprintln!(
                 "search t={:.2}ms {:.2?}",
