@@ -1,0 +1,53 @@
+"""Times the whole process, from the file to a certified gap."""
+
+from functools import partial
+from pathlib import Path
+
+from runner import dispatch, generated, graphs_or_generated, row, run, typical
+
+RELAXATION = ("--rounds", 0)
+
+
+def graphs(files: list[Path]) -> None:
+    """max-cut to 1e-6 on one and two threads, and to 1e-8"""
+    row("graph", "nodes", "edges", "rank", "sweeps", "ms", "certifying", "× 1 thread", "ms to 1e-8")
+    for file in graphs_or_generated(files):
+        solve = partial(run, "maxcut", file, *RELAXATION, "--threads")
+        two, one = typical(partial(solve, 2), partial(solve, 1))
+        (tight,) = typical(partial(solve, 2, "--tol", 1e-8))
+        if any(done.report["status"] != "optimal" for done in (one, two, tight)):
+            raise SystemExit(f"{file} was not solved")
+        counts = (two.report[key] for key in ("nodes", "edges", "rank", "iterations"))
+        share = f"{two.report['seconds']['certify'] / two.seconds:.0%}"
+        ratio = one.seconds / two.seconds
+        row(file.name, *counts, 1e3 * two.seconds, share, ratio, 1e3 * tight.seconds)
+
+
+def outcome(command: str, file: Path, tolerance: float, *flags: object) -> None:
+    """Prints how one large instance went."""
+    (done,) = typical(partial(run, command, file, "--tol", tolerance, *flags))
+    found = (done.report[key] for key in ("status", "certificate", "rank", "iterations"))
+    row(file.stem, f"{tolerance:.0e}", *found, done.seconds, done.peak_bytes / 2**20)
+
+
+def large(_files: list[Path]) -> None:
+    """tori and random graphs of up to a million nodes"""
+    row("graph", "tolerance", "status", "certificate", "rank", "iterations", "s", "MiB")
+    for side in (317, 1000):
+        outcome("maxcut", generated("torus", rows=side), 1e-4, *RELAXATION)
+    for nodes in (100_000, 1_000_000):
+        outcome("maxcut", generated("random", nodes=nodes, degree=6), 1e-2, *RELAXATION)
+
+
+def blocks(_files: list[Path]) -> None:
+    """the paper's instances with blocks of three rows"""
+    row("cost", "tolerance", "status", "certificate", "rank", "iterations", "s", "MiB")
+    for size in (300, 3000, 15_000):
+        for density in (0.02, 0.002):
+            file = generated("block", size=size, density=density)
+            for method in ("auto", "admm"):
+                outcome("sdp", file, 1e-4, "--block", 3, "--method", method)
+
+
+if __name__ == "__main__":
+    dispatch(__doc__, graphs, large, blocks)
