@@ -3,19 +3,20 @@
 mod buffer;
 mod decode;
 mod fields;
+mod line;
 pub(super) mod number;
 mod plain;
-
-use encoding_rs::WINDOWS_1252;
 
 use super::message::{counted, fault, quoted};
 use crate::{Result, Stop};
 use buffer::{Buffer, first_line};
+use line::decode_line;
 use number::Decimals;
 
 pub(crate) use decode::Bytes;
 pub(super) use decode::{EXPANSION_GRACE, MAX_EXPANSION};
 pub(super) use fields::{Fields, Separator, Split, split_numbers};
+pub(super) use line::{Line, is_comment, is_data, starts_with_keyword, starts_with_numbers};
 pub(crate) use plain::Record;
 
 /// The most lines of title above the data.
@@ -39,14 +40,6 @@ pub(crate) struct Text<'a> {
     scratch: String,
     decimals: Decimals,
     warnings: Vec<String>,
-}
-
-/// One line, decoded and without spaces at its ends.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Line<'a> {
-    pub(super) text: &'a str,
-    pub(super) number: u64,
-    decimals: &'a Decimals,
 }
 
 /// The first lines of a text, from which its format and layout are told.
@@ -219,93 +212,10 @@ impl<'a> Text<'a> {
     }
 }
 
-impl<'a> Line<'a> {
-    /// The fields of a line of numbers and keywords.
-    pub(super) fn fields(self) -> Fields<'a> {
-        Fields::new(self)
-    }
-
-    /// A field of this line as a finite number.
-    pub(super) fn real(self, field: &str, what: &str) -> Result<f64> {
-        self.decimals.finite(field, what, self.number)
-    }
-
-    /// A field of this line as a count or an index.
-    pub(super) fn whole(self, field: &str, what: &str) -> Result<u64> {
-        number::whole(field).ok_or_else(|| {
-            let cause = format!("the {what} {} is not a whole number", quoted(field));
-            fault(self.number, cause, "write it in plain digits, below 2^64")
-        })
-    }
-
-    fn record(self) -> Result<Record> {
-        let mut fields = self.fields();
-        let record = Record {
-            i: fields.whole("first index")?,
-            j: fields.whole("second index")?,
-            value: fields.optional_real("value")?,
-            line: self.number,
-        };
-        fields.end().map(|()| record)
-    }
-}
-
 impl Sample {
     /// The lines that are neither blank nor comments.
     pub(super) fn rows(&self) -> impl Iterator<Item = &str> + Clone {
         let lines = self.lines.iter().map(String::as_str);
         lines.filter(|text| is_data(text))
     }
-}
-
-/// A line as UTF-8 where it is valid and as Windows-1252 where not, with no-break spaces as
-/// plain ones. A tab at the start is kept, since it may follow an empty field.
-fn decode_line<'a>(bytes: &'a [u8], scratch: &'a mut String) -> &'a str {
-    let text = match str::from_utf8(bytes) {
-        Ok(text) if text.is_ascii() => text,
-        _ => {
-            scratch.clear();
-            for chunk in bytes.utf8_chunks() {
-                let legacy = WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0;
-                let characters = chunk.valid().chars().chain(legacy.chars());
-                scratch.extend(characters.filter_map(|character| match character {
-                    '\u{FEFF}' | '\u{200B}' => None,
-                    space if space.is_whitespace() && !space.is_ascii() => Some(' '),
-                    other => Some(other),
-                }));
-            }
-            scratch
-        }
-    };
-    // DOS programs end a file with Ctrl-Z.
-    let text = text.trim_end_matches('\x1A').trim_ascii_end();
-    text.trim_start_matches(' ')
-}
-
-pub(super) fn is_comment(text: &str) -> bool {
-    matches!(
-        text.trim_ascii_start().as_bytes(),
-        [b'#' | b'%', ..]
-            | [b'/', b'/', ..]
-            | [b'`', b'`', b'`', ..]
-            | [b'"', b'#' | b'%', b' ', ..]
-    )
-}
-
-/// Whether a line is not a comment, and has more than the separators of an empty row.
-pub(super) fn is_data(text: &str) -> bool {
-    let is_filler = |byte| matches!(byte, b' ' | b'\t' | b',' | b';' | b'"');
-    !text.bytes().all(is_filler) && !is_comment(text)
-}
-
-/// Whether the first `count` fields of a line are numbers.
-pub(super) fn starts_with_numbers(text: &str, count: usize) -> bool {
-    let fields = split_numbers(text).take(count);
-    fields.filter(|field| number::real(field).is_some()).count() == count
-}
-
-/// Whether a line starts with `keyword`, in either case and perhaps in quotes.
-pub(super) fn starts_with_keyword(text: &str, keyword: &str) -> bool {
-    let start = text.trim_start_matches(['\t', '"']).get(..keyword.len());
-    start.is_some_and(|start| start.eq_ignore_ascii_case(keyword))
 }
