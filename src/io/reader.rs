@@ -12,6 +12,7 @@ use super::text::{Bytes, Sample, Text};
 use super::{
     Format, SdpFile, dimacs, edge_list, g2o, gml, gset, matrix_market, metis, pajek, sdpa,
 };
+use crate::problems::limits::check_room;
 use crate::problems::{Entries, Graph, RotationGraph};
 use crate::{Error, Result, Stop};
 
@@ -110,14 +111,17 @@ impl<'a> Reader<'a> {
     /// # Errors
     /// See [`Reader`].
     pub fn graph(self) -> Result<Parsed<Graph>> {
-        self.read("a graph", &GRAPHS, |opened| match opened.format {
-            Format::EdgeList => edge_list::read(opened.text, &opened.sample, opened.basis),
-            Format::MatrixMarket => matrix_market::read_graph(opened.text),
-            Format::Dimacs => dimacs::read(opened.text),
-            Format::Metis => metis::read(opened.text),
-            Format::Gml => gml::read(opened.text),
-            Format::Pajek => pajek::read(opened.text),
-            _ => gset::read_graph(opened.text),
+        self.read("a graph", &GRAPHS, |opened| {
+            let graph = match opened.format {
+                Format::EdgeList => edge_list::read(opened.text, &opened.sample, opened.basis),
+                Format::MatrixMarket => matrix_market::read_graph(opened.text),
+                Format::Dimacs => dimacs::read(opened.text),
+                Format::Metis => metis::read(opened.text),
+                Format::Gml => gml::read(opened.text),
+                Format::Pajek => pajek::read(opened.text),
+                _ => gset::read_graph(opened.text),
+            }?;
+            check_room(graph.node_count(), graph.edge_count()).map(|()| graph)
         })
     }
 
@@ -127,10 +131,7 @@ impl<'a> Reader<'a> {
     /// See [`Reader`].
     pub fn matrix(self) -> Result<Parsed<Entries>> {
         let formats = [Format::BiqMac, Format::MatrixMarket];
-        self.read("a matrix", &formats, |opened| match opened.format {
-            Format::MatrixMarket => matrix_market::read_matrix(opened.text),
-            _ => gset::read_matrix(opened.text),
-        })
+        self.read("a matrix", &formats, read_matrix)
     }
 
     /// Reads a semidefinite program from SDPA, or just its cost from Matrix Market.
@@ -143,7 +144,7 @@ impl<'a> Reader<'a> {
         self.read("a semidefinite program", &formats, |opened| {
             match opened.format {
                 Format::MatrixMarket => Ok(SdpFile {
-                    cost: matrix_market::read_matrix(opened.text)?,
+                    cost: read_matrix(opened)?,
                     block_size: None,
                     maximize: false,
                     diagonal: None,
@@ -199,6 +200,15 @@ impl<'a> Reader<'a> {
         };
         attempt().map_err(|error| in_file(&self.name, error))
     }
+}
+
+fn read_matrix(opened: Opened<'_, '_>) -> Result<Entries> {
+    let matrix = match opened.format {
+        Format::MatrixMarket => matrix_market::read_matrix(opened.text),
+        _ => gset::read_matrix(opened.text),
+    }?;
+    check_room(matrix.size(), matrix.iter().len())?;
+    Ok(matrix)
 }
 
 /// The one of `formats` that a file `found` to be in some format is read as.

@@ -8,6 +8,12 @@ pub(crate) const MAX_NODES: u64 = 1_000_000_000;
 /// The most edges, entries or measurements: 64 GB as read. Their positions fit a `u32`.
 pub(crate) const MAX_ENTRIES: u64 = 4_000_000_000;
 
+/// The least that a solve takes for a row: sixteen numbers, between its cost and its factor.
+const ROW_BYTES: usize = 128;
+
+/// This many rows take 128 MiB, which is not worth asking the system about.
+const ALWAYS_FIT: usize = 1 << 20;
+
 /// Refuses more than [`MAX_NODES`].
 pub(crate) fn check_nodes(nodes: usize) -> Result<()> {
     if nodes as u64 > MAX_NODES {
@@ -15,6 +21,23 @@ pub(crate) fn check_nodes(nodes: usize) -> Result<()> {
         return Err(Error::TooLarge(excess));
     }
     Ok(())
+}
+
+/// Refuses rows that no entry vouches for, if even the smallest solve could not hold them. They
+/// cost nothing to declare or to read, but abort whatever first takes a vector of that length.
+pub(crate) fn check_room(rows: usize, entries: usize) -> Result<()> {
+    if rows.saturating_sub(2 * entries) <= ALWAYS_FIT {
+        return Ok(());
+    }
+    // The memory is never touched, so asking for it is free.
+    let mut probe = Vec::<[u8; ROW_BYTES]>::new();
+    let outcome = std::hint::black_box(&mut probe).try_reserve(rows);
+    outcome.map_err(|_| {
+        let megabytes = rows.saturating_mul(ROW_BYTES) / 1_000_000;
+        Error::TooLarge(format!(
+            "{rows} nodes need at least {megabytes} MB, and the system refused that much memory"
+        ))
+    })
 }
 
 /// Makes room for `additional` more items, with an error where `Vec::reserve` would abort.

@@ -13,16 +13,20 @@ thread_local! {
     static REQUESTED: Cell<usize> = const { Cell::new(0) };
 }
 
+/// Also refuses 2 GiB at once, as a small machine would.
 struct Counting;
 
 #[global_allocator]
 static ALLOCATOR: Counting = Counting;
 
 #[expect(unsafe_code)]
-// SAFETY: every call goes unchanged to the system's allocator.
+// SAFETY: every call is refused, or goes unchanged to the system's allocator.
 unsafe impl GlobalAlloc for Counting {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         REQUESTED.set(REQUESTED.get().saturating_add(layout.size()));
+        if layout.size() >= 2 << 30 {
+            return std::ptr::null_mut();
+        }
         // SAFETY: the caller's promises are those that the system needs.
         unsafe { System.alloc(layout) }
     }
@@ -85,6 +89,16 @@ fn a_header_within_the_limits_is_not_trusted_with_memory() {
     }
     let program = "1\n1\n1000000000\n1\n1 1 1 1 1\n";
     assert_refused(within(1, || reader(program).sdp()), &["X(2, 2)"]);
+}
+
+#[test]
+fn isolated_nodes_beyond_memory_are_refused() {
+    let refused = ["1000000000 nodes need at least 128000 MB"];
+    let [gset, market] = [0, 1].map(|at| claiming(HEADERS[at], "1000000000", "1"));
+    assert_refused(reader(&gset).graph(), &refused);
+    assert_refused(reader(&gset).matrix(), &refused);
+    assert_refused(reader(&market).sdp(), &refused);
+    assert_eq!(graph("2000000 0\n").value.node_count(), 2_000_000);
 }
 
 #[test]

@@ -175,8 +175,10 @@ proptest! {
         for line in [odd, usual] {
             // A comment at the end of a line keeps it off the fast paths.
             let read = |line: &str| {
-                let text = format!("1000000000 1\n{line}\n{}", "#\n".repeat(20));
-                reader(&text).format(Format::Gset).graph().map(|parsed| parsed.value).ok()
+                let text = format!("1000000 1\n{line}\n{}", "#\n".repeat(20));
+                let outcome = reader(&text).format(Format::Gset).graph().map(|parsed| parsed.value);
+                // An index that is out of range shows in the message. Others quote the line.
+                outcome.map_err(|error| Some(error.to_string()).filter(|e| e.contains("outside")))
             };
             assert_eq!(read(&line), read(&format!("{} # slowly", line.trim_end())));
         }
