@@ -33,3 +33,13 @@ pub(crate) fn knob(name: &str, default: f64) -> f64 {
     });
     k.iter().find(|e| e.0 == name).map_or(default, |e| e.1)
 }
+
+#[cfg(doctest)]
+mod framework_manual {
+    #[doc = include_str!("../docs/problems.md")]
+    struct Problems;
+    #[doc = include_str!("../docs/extending.md")]
+    struct Extending;
+    #[doc = include_str!("../docs/argmin.md")]
+    struct Argmin;
+}

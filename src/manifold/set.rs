@@ -29,7 +29,7 @@ pub trait Set {
 /// A closed set with a computable nearest point. It need not be smooth or convex.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` has no `Projection`, which ADMM needs",
-    note = "implement `Projection`, or wrap a `BlockProjection` in `BlockProduct`"
+    note = "implement `Projection`, or wrap a `BlockProjection` in `BlockProduct`; on a manifold without one, use `Lbfgs` or `TrustRegion`"
 )]
 pub trait Projection: Set<Point: Vector<Scalar = <Self as Set>::Scalar>> {
     /// Moves `point` to a nearest point of the set, in the Euclidean norm.
@@ -59,9 +59,14 @@ pub(crate) fn check_feasible<S: Projection + ?Sized>(set: &S, point: &S::Point) 
 
 /// Checks that the `square` of a start's distance from the set is rounding beside that of its `size`.
 pub(super) fn check_distance<F: Real>(square: f64, size: f64) -> Result<()> {
-    if square <= F::epsilon().widen() * size {
+    if square <= F::epsilon().widen() * size && square.is_finite() {
         return Ok(());
     }
-    let distance = (square / size).sqrt();
+    // A start whose square overflows is as far off as it is long.
+    let distance = if square.is_finite() {
+        (square / size).sqrt()
+    } else {
+        1.0
+    };
     Err(Error::Infeasible { distance })
 }

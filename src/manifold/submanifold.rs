@@ -35,6 +35,7 @@ pub trait Submanifold: Projection {
     }
 }
 
+#[diagnostic::do_not_recommend]
 impl<M: Submanifold> Manifold for M {
     type Tangent = M::Point;
     type Ambient = M::Point;

@@ -187,6 +187,9 @@ where
         set.check_shape(point)?;
 
         let (mut cost, mut progress) = self.step((set, objective), point, &mut iterates)?;
+        if progress.penalty < 0.0 {
+            return Err(Error::invalid("penalty", "the strategy gave a negative one").into());
+        }
         let mut ending = None;
         if !(progress.lagrangian + progress.dual_residual).is_finite() {
             ending = Some(exit(NOT_FINITE));

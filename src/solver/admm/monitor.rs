@@ -36,10 +36,12 @@ pub(super) struct Monitor {
     lagrangian: f64,
     lowest_cost: f64,
     shortest_step: f64,
+    last_step: f64,
     /// The largest ‖x‖ so far.
     radius: f64,
     short_steps: u64,
     stalled_for: u64,
+    steady_for: u64,
     escapes: u64,
 }
 
@@ -70,6 +72,14 @@ impl Monitor {
         if shorter {
             self.shortest_step = step;
         }
+        // A step this short changes the cost by less than its rounding, so its length must tell.
+        let last_step = std::mem::replace(&mut self.last_step, step);
+        let steady = if step <= epsilon.sqrt() * self.radius {
+            step < last_step
+        } else {
+            cost < self.cost
+        };
+        self.steady_for = if steady { self.steady_for + 1 } else { 0 };
         // The ratio of two differences means nothing once they are mostly rounding.
         if self.estimating && step > 100.0 * epsilon * self.radius {
             let secant = sums.dual_step.sqrt() / step;
@@ -87,6 +97,7 @@ impl Monitor {
             dual_residual: sums.dual_residual.sqrt(),
             penalty: sums.penalty,
             stalled_for: self.stalled_for,
+            steady_for: self.steady_for,
             stationary: self.short_steps >= 2,
             escaped: false,
             escapes: self.escapes,

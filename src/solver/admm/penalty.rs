@@ -146,7 +146,7 @@ impl Penalty for AdaptivePenalty {
     fn update(&mut self, progress: &Progress) {
         if progress.calls_for_caution() {
             self.caution = (2.0 * self.caution).min(MAX_CAUTION);
-        } else if progress.stalled_for == 0 {
+        } else if progress.is_sound() {
             self.caution = (RELAXATION * self.caution).max(1.0);
         }
     }

@@ -85,6 +85,8 @@ pub struct Progress {
     pub penalty: f64,
     /// Iterations in a row that brought neither the lowest cost nor the shortest step so far.
     pub stalled_for: u64,
+    /// Iterations in a row in which the cost fell or, where rounding hides that, the step shrank.
+    pub(super) steady_for: u64,
     /// Whether the solver's tolerance is met.
     pub stationary: bool,
     /// Whether this iteration was an escape.
@@ -93,12 +95,19 @@ pub struct Progress {
     pub escapes: u64,
 }
 
+/// Inertia alone can leave the cost above its best for about ten iterations.
+const WINDOW: u64 = 15;
+
 impl Progress {
+    /// Whether the run is sound: at a new best, or on a steady way back from an overshoot. Caution
+    /// would only lengthen that way, and so call for more of itself.
+    pub(super) fn is_sound(&self) -> bool {
+        self.stalled_for == 0 || self.steady_for >= WINDOW / 2
+    }
+
     /// Whether the safeguards should take a step toward the guaranteed parameters.
     pub(super) fn calls_for_caution(&self) -> bool {
-        // Inertia alone can leave the cost above its best for about ten iterations.
-        const WINDOW: u64 = 15;
-        self.stalled_for > 0 && self.stalled_for.is_multiple_of(WINDOW)
+        !self.is_sound() && self.stalled_for.is_multiple_of(WINDOW)
     }
 
     pub(super) fn report(&self, objective: f64) -> KV {

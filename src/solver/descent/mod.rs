@@ -1,8 +1,5 @@
 //! Gradient descent, conjugate gradients and L-BFGS, with any of argmin's line searches.
 //!
-//! Each needs a [`Manifold`] and an [`Objective`](crate::objective::Objective), ends at the first
-//! stationary point, and gives observers `objective` and `gradient_norm`.
-//!
 //! ```
 //! use argmin::solver::linesearch::HagerZhangLineSearch;
 //! use manifold_admm::prelude::*;
@@ -38,6 +35,10 @@ pub type DescentState<M> = ManifoldState<<M as Set>::Point, <M as Set>::Scalar, 
 macro_rules! descent_method {
     ($(#[$doc:meta])* $method:ident, $name:literal, $rule:expr, curvature: $curvature:literal) => {
         $(#[$doc])*
+        ///
+        /// It needs an [`Objective`](crate::objective::Objective) with its gradient, and of a
+        /// [`Manifold`] the metric, the conversion of gradients, a retraction and the transport. It
+        /// ends at the first stationary point, and gives observers `objective` and `gradient_norm`.
         #[derive(Clone, Debug)]
         #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
         pub struct $method<L = StrongWolfe>(Descent<L>);

@@ -92,7 +92,9 @@ impl<P> TrustRegion<P> {
     where
         P: Preconditioner<M>,
     {
-        let mut ending = if memory.gauge.is_stationary(self.tolerance) {
+        let mut ending = if !memory.gauge.is_finite() {
+            Some(exit(NOT_FINITE))
+        } else if memory.gauge.is_stationary(self.tolerance) {
             Some(TerminationReason::SolverConverged)
         } else if memory.gauge.stalled_for >= PATIENCE {
             Some(exit(STALLED))

@@ -22,8 +22,11 @@ pub type TrustRegionState<M> =
 
 /// Minimises a quadratic model of the cost within a radius that follows the model's accuracy.
 ///
-/// It needs a [`Manifold`] and an [`Objective`](crate::objective::Objective), and takes finite
-/// differences if either has no Hessian. A step that the cost does not bear out is shortened until
+/// It needs an [`Objective`](crate::objective::Objective) with its gradient, and of a [`Manifold`]
+/// the metric, the dimension, the conversion of gradients, a retraction and the transport. It takes
+/// finite differences if either has no Hessian.
+///
+/// A step that the cost does not bear out is shortened until
 /// it does, so every iteration moves. At a stationary point it looks for negative curvature, by at
 /// most 1,000 Lanczos steps, and goes on if there is any.
 ///

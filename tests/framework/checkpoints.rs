@@ -1,0 +1,203 @@
+//! argmin's file checkpoints: a resumed run is the unbroken one, and stored files keep opening.
+
+use std::path::{Path, PathBuf};
+
+use argmin::core::observers::ObserverMode;
+use argmin::core::{Error, KV, Solver};
+use argmin_checkpointing_file::{CheckpointingFrequency, FileCheckpoint};
+use manifold_admm::manifold::FixedRankPoint;
+use manifold_admm::prelude::*;
+use manifold_admm::solver::admm::Parameters;
+use manifold_admm::solver::{CoordinateDescent, ManifoldState};
+use ndarray::Array2;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::problems::{OnRows, cost, odd_cycle, rayleigh, with_each};
+use crate::support::{Watch, rng, run, uniform};
+
+trait Stored: Serialize + DeserializeOwned + Clone + 'static {}
+impl<T: Serialize + DeserializeOwned + Clone + 'static> Stored for T {}
+
+const LIMIT: u64 = 5000;
+
+/// Runs from `start`, or from `file` if it exists, saving every `every` iterations, and fails as
+/// a crash would in the iteration after `crash`.
+fn checkpointed<O, P: Stored, M: Stored>(
+    (problem, start): (O, &P),
+    solver: impl Solver<O, ManifoldState<P, f64, M>> + Stored,
+    (file, every): (&Path, u64),
+    crash: u64,
+) -> Result<ManifoldState<P, f64, M>, Error> {
+    let checkpoint = FileCheckpoint {
+        frequency: CheckpointingFrequency::Every(every),
+        directory: file.parent().unwrap().to_owned(),
+        filename: file.file_name().unwrap().into(),
+    };
+    let fuse =
+        Watch(
+            move |state: &ManifoldState<P, f64, M>, _: &KV| match state.get_iter() == crash {
+                true => Err(Error::msg("the power failed")),
+                false => Ok(()),
+            },
+        );
+    let executor = Executor::new(problem, solver)
+        .configure(|state| state.param(start.clone()).max_iters(LIMIT))
+        .add_observer(fuse, ObserverMode::Always);
+    Ok(executor.checkpointing(checkpoint).run()?.state)
+}
+
+fn assert_resumes<O: Clone, P: Stored + PartialEq, M: Stored>(
+    (problem, start, elsewhere): (&O, &P, &P),
+    solver: impl Solver<O, ManifoldState<P, f64, M>> + Stored,
+) {
+    let unbroken = run(problem.clone(), solver.clone(), start, LIMIT).unwrap();
+    let end = unbroken.get_iter();
+    for crash in [1, end / 2, end - 1] {
+        let folder = tempfile::tempdir().unwrap();
+        let file = folder.path().join("run.arg");
+        let attempt = |start, every, crash| {
+            checkpointed(
+                (problem.clone(), start),
+                solver.clone(),
+                (&file, every),
+                crash,
+            )
+        };
+        assert!(attempt(start, crash, crash).is_err());
+        // Another start shows that the file, and not a second run, gives the answer.
+        let resumed = attempt(elsewhere, LIMIT, u64::MAX).unwrap();
+        let summary = |state: &ManifoldState<P, f64, M>| {
+            let costs = [state.get_cost(), state.get_best_cost()].map(f64::to_bits);
+            (
+                costs,
+                state.get_iter(),
+                state.get_termination_reason().cloned(),
+            )
+        };
+        assert_eq!(summary(&resumed), summary(&unbroken), "{}", solver.name());
+        assert!(resumed.get_param() == unbroken.get_param());
+        assert!(resumed.get_best_param() == unbroken.get_best_param());
+        // Resuming evaluates the point once more.
+        let gradients =
+            |state: &ManifoldState<P, f64, M>| state.get_func_counts().values().sum::<u64>();
+        assert!((0..=2).contains(&(gradients(&resumed) as i64 - gradients(&unbroken) as i64)));
+    }
+}
+
+/// Each solver with a stored checkpoint, under the name of its file.
+macro_rules! with_stored {
+    ($test:expr) => {
+        $test("admm", Admm::new());
+        $test(
+            "algorithm_2",
+            Admm::algorithm_2(Parameters::Experiments, 1e-5),
+        );
+        $test("gradient_descent", GradientDescent::new());
+        $test("conjugate_gradient", ConjugateGradient::new());
+        $test("lbfgs", Lbfgs::new());
+        $test("trust_region", TrustRegion::new());
+    };
+}
+
+type OnRowsState<M> = ManifoldState<Array2<f64>, f64, M>;
+
+#[test]
+fn a_resumed_run_equals_an_unbroken_one_bit_for_bit() {
+    fn test<M: Stored>(_: &str, solver: impl Solver<OnRows, OnRowsState<M>> + Stored) {
+        let (problem, start, _) = odd_cycle(21);
+        assert_resumes((&problem, &start, &-&start), solver);
+    }
+    with_stored!(test);
+    test("coordinate_descent", CoordinateDescent::new());
+}
+
+#[test]
+fn so_does_one_with_an_escape_or_an_estimated_penalty() {
+    let saddle = Array2::from_shape_fn((9, 3), |(_, j)| f64::from(j == 0));
+    with_each!(solver in [Admm, TrustRegion] {
+        assert_resumes((&odd_cycle(9).0, &saddle, &-&saddle), solver);
+    });
+    let (problem, start) = rayleigh(12, 1.0);
+    assert_resumes((&problem, &start, &-&start), Admm::new());
+}
+
+#[test]
+fn so_does_one_whose_points_are_factors() {
+    let (a, manifold) = (
+        uniform::<f64, _>((6, 5), 1),
+        FixedRank::new(6, 5, 2).unwrap(),
+    );
+    let b = a.clone();
+    let objective = cost(
+        move |x: &FixedRankPoint| (x.to_dense() - &a).pow2().sum(),
+        move |x| 2.0 * (x.to_dense() - &b),
+    );
+    let [start, elsewhere] = [1, 2].map(|seed| manifold.random_point(&mut rng(seed)));
+    assert_resumes(
+        (
+            &ManifoldProblem::new(manifold, objective),
+            &start,
+            &elsewhere,
+        ),
+        Lbfgs::new(),
+    );
+}
+
+/// A checkpoint of format version 1, written after two iterations on the 5-cycle. Every later
+/// release must open these, so they are never written again.
+fn fixture(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/framework/checkpoints/v1/{name}.arg"))
+}
+
+fn resume<M: Stored>(
+    bytes: &[u8],
+    nodes: usize,
+    solver: impl Solver<OnRows, OnRowsState<M>> + Stored,
+) -> Result<OnRowsState<M>, Error> {
+    let file = tempfile::NamedTempFile::new()?;
+    std::fs::write(&file, bytes)?;
+    // The start is no start at all, so only the file can lead anywhere.
+    let (problem, start) = (odd_cycle(nodes).0, Array2::zeros((0, 0)));
+    checkpointed((problem, &start), solver, (file.path(), LIMIT), u64::MAX)
+}
+
+#[test]
+fn checkpoints_of_version_1_open_and_run_to_the_optimum() {
+    fn test<M: Stored>(name: &str, solver: impl Solver<OnRows, OnRowsState<M>> + Stored) {
+        let state = resume(&std::fs::read(fixture(name)).unwrap(), 5, solver).unwrap();
+        assert!((state.get_cost() - odd_cycle(5).2).abs() < 1e-8, "{name}");
+    }
+    with_stored!(test);
+}
+
+#[test]
+fn a_newer_truncated_or_mismatched_checkpoint_is_refused() {
+    fn test<M: Stored>(name: &str, solver: impl Solver<OnRows, OnRowsState<M>> + Stored) {
+        let mut bytes = std::fs::read(fixture(name)).unwrap();
+        let refusal = |bytes: &[u8], nodes| {
+            resume(bytes, nodes, solver.clone())
+                .err()
+                .unwrap()
+                .to_string()
+        };
+        assert!(refusal(&bytes, 7).contains("has shape [5, 3], but [7, 3] is needed"));
+        assert!(!refusal(&bytes[..bytes.len() - 1], 5).is_empty());
+        bytes[0] = 2;
+        assert!(refusal(&bytes, 5).contains("format version 2"), "{name}");
+    }
+    with_stored!(test);
+}
+
+#[test]
+#[ignore = "writes into the source tree"]
+fn a_solver_without_a_stored_checkpoint_gets_one() {
+    fn test<M: Stored>(name: &str, solver: impl Solver<OnRows, OnRowsState<M>> + Stored) {
+        let ((problem, start, _), file) = (odd_cycle(5), fixture(name));
+        if !file.exists() {
+            assert!(checkpointed((problem, &start), solver, (&file, 2), 2).is_err());
+        }
+        assert!(file.exists());
+    }
+    with_stored!(test);
+}

@@ -1,0 +1,16 @@
+//! The framework as a user meets it: sets, objectives, solvers, checks, and argmin's own parts.
+
+mod bad_input;
+mod checker;
+#[cfg(feature = "serde")]
+mod checkpoints;
+mod conformance;
+mod ecosystem;
+mod line_searches;
+mod objectives;
+mod operators;
+mod optima;
+mod problems;
+mod sets;
+#[path = "../support/mod.rs"]
+mod support;
