@@ -8,11 +8,13 @@ use std::rc::Rc;
 
 use crate::support::{cycle, rng};
 
+type Shared<X, Y> = Rc<dyn Fn(&X) -> Y>;
+
 /// An argmin problem over points `X`, with gradients `G`.
 #[derive(Clone)]
 pub struct Function<X, G: Vector = X> {
-    cost: Rc<dyn Fn(&X) -> G::Scalar>,
-    gradient: Rc<dyn Fn(&X) -> G>,
+    cost: Shared<X, G::Scalar>,
+    gradient: Shared<X, G>,
 }
 
 impl<X, G: Vector> CostFunction for Function<X, G> {

@@ -153,19 +153,26 @@ impl BlockProjection<f64> for ShortRow {
     }
 }
 
-fn least_over_short_rows(cost: SparseMatrix<f64>, rank: usize) -> f64 {
+/// The least cost found, in a run that ends by itself or at `target`.
+fn least_over_short_rows(cost: SparseMatrix<f64>, rank: usize, target: f64) -> f64 {
     let set = BlockProduct::new(ShortRow, cost.size(), 1, rank).unwrap();
     let mut start = uniform((cost.size(), rank), 1);
     set.project(&mut start);
-    let problem = ManifoldProblem::new(set, Quadratic::new(cost));
-    let state = run(
-        problem,
-        Admm::first_order().tolerance(1e-8),
-        &start,
-        100_000,
+    let state = Executor::new(
+        ManifoldProblem::new(set, Quadratic::new(cost)),
+        Admm::first_order(),
     )
-    .unwrap();
+    .configure(|state| state.param(start).max_iters(100_000).target_cost(target))
+    .run()
+    .unwrap()
+    .state;
     assert!(state.get_iter() < 100_000);
+    let squares = state
+        .get_best_param()
+        .unwrap()
+        .pow2()
+        .sum_axis(ndarray::Axis(1));
+    assert!(squares.iter().all(|&square| square <= 1.0 + 1e-14));
     state.get_best_cost()
 }
 
@@ -174,7 +181,7 @@ fn a_row_of_a_users_product_may_stay_inside_its_ball() {
     // 4‖x₀‖² + 2⟨x₀, x₁⟩ is least at x₀ = −x₁/4 with ‖x₁‖ = 1.
     let cost: Array2<f64> = array![[4.0, 1.0], [1.0, 0.0]];
     assert_abs_diff_eq!(
-        least_over_short_rows(crate::support::sparse(&cost), 2),
+        least_over_short_rows(crate::support::sparse(&cost), 2, f64::NEG_INFINITY),
         -0.25,
         epsilon = 1e-10
     );
@@ -197,5 +204,7 @@ fn a_users_ball_constraint_solves_qp_g11() {
             (i, j, -copies * fields[4].parse::<f64>().unwrap())
         });
     let cost = SparseMatrix::from_entries(800, Vec::from_iter(entries)).unwrap();
-    assert_abs_diff_eq!(-least_over_short_rows(cost, 12), 2448.6591, epsilon = 1e-4);
+    // The published optimum is 2448.6591, and VSDP proves that it is at most 2448.65914.
+    let value = -least_over_short_rows(cost, 12, -2448.6591);
+    assert!((2448.6591..=2448.65914).contains(&value), "{value}");
 }

@@ -85,6 +85,6 @@ fn input_that_is_not_finite_gives_nan() {
         inverse_cholesky(bad),
         exponential(bad),
     ] {
-        assert!(output.is_all_nan());
+        assert!(output.iter().all(|entry| entry.is_nan()));
     }
 }
