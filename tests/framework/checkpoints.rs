@@ -95,6 +95,7 @@ macro_rules! with_stored {
         );
         $test("gradient_descent", GradientDescent::new());
         $test("conjugate_gradient", ConjugateGradient::new());
+        $test("coordinate_descent", CoordinateDescent::new());
         $test("lbfgs", Lbfgs::new());
         $test("trust_region", TrustRegion::new());
     };
@@ -109,7 +110,6 @@ fn a_resumed_run_equals_an_unbroken_one_bit_for_bit() {
         assert_resumes((&problem, &start, &-&start), solver);
     }
     with_stored!(test);
-    test("coordinate_descent", CoordinateDescent::new());
 }
 
 #[test]
