@@ -169,6 +169,14 @@ impl<'a> Policy<'a> {
         self.largest_rank((live + more).next_multiple_of(self.granule()), rank)
     }
 
+    /// A larger rank for a factor whose `lightest` column has that share of the mean weight, unless
+    /// the rank is fixed or trust regions have chosen it.
+    pub(super) fn roomier_rank(&self, rank: usize, lightest: f64) -> Option<usize> {
+        let free = self.method != Method::AdmmPaper && self.granule() > 1;
+        let wider = self.wider_rank(rank, (lightest * rank as f64).ceil() as usize, rank);
+        (free && wider > rank).then_some(wider)
+    }
+
     /// A smaller rank that still leaves `live` columns and some to spare, if that saves registers.
     pub(super) fn narrower_rank(&self, live: usize, rank: usize) -> Option<usize> {
         let wanted = (live + crate::knob("SPARE", 1.0) as usize).max(self.workshop.problem.block);
@@ -252,12 +260,6 @@ impl<'a> Policy<'a> {
         crate::knob("LOW", 8.0) as usize + self.workshop.problem.block
     }
 
-    /// Whether a search for negative directions costs less than a certificate, as it does unless a
-    /// cheap factorisation is at hand.
-    pub(super) fn searches_early(&self) -> bool {
-        self.plan().is_none() && self.method != Method::AdmmPaper
-    }
-
     /// Whether solves by `plan` find an eigenvalue of the slack at −`delta` sooner than products.
     pub(super) fn prefers_solves(&self, plan: &Plan, delta: f64) -> bool {
         // Several shifts are tried, and the directions are usually far below −δ.
@@ -270,6 +272,16 @@ impl<'a> Policy<'a> {
         plan.is_sparse() && FACTORS * plan.seconds() < product * (problem.stiffness / delta).sqrt()
     }
 
+    /// The estimate under which sweeps must leave single precision if they are to reach `target`.
+    pub(super) fn estimate_for_promotion(&self, target: f64) -> f64 {
+        // Rounding in single precision leaves a gap of a quarter of this share of Σ|Cᵢⱼ|.
+        const NOISE: f64 = 1e-7;
+        let problem = self.workshop.problem;
+        let noise = NOISE * problem.stiffness * problem.total_rows;
+        let limited = self.single && self.method == Method::Coordinate && target < noise;
+        if limited { 5.0 * noise } else { 0.0 }
+    }
+
     /// Moves sweeps to double precision. Returns whether they were in single.
     pub(super) fn promote(&mut self) -> bool {
         std::mem::take(&mut self.single) && self.method == Method::Coordinate
@@ -278,9 +290,10 @@ impl<'a> Policy<'a> {
     /// Moves from sweeps to trust regions, if the `work` so far would have paid for a whole run of
     /// them on the `live` columns. Returns whether it did.
     pub(super) fn escalate(&mut self, work: f64, live: usize, rank: usize) -> bool {
-        // What runs of preconditioned trust regions take, with some to spare.
+        // What runs of preconditioned trust regions took on cycles and thin tori.
         const FACTORS: f64 = 10.0;
-        const SOLVES: f64 = 200.0;
+        const PRODUCTS_PER_SOLVE: f64 = 4.0;
+        let solves = 100.0 + 20.0 * (live * live) as f64;
         let matrix = self.workshop.problem.coupling.explicit();
         let sweeping = self.is_free() && self.method == Method::Coordinate;
         let Some(matrix) =
@@ -289,7 +302,12 @@ impl<'a> Policy<'a> {
             return false;
         };
         let spent = work * product_seconds(matrix, rank);
-        let newton = |plan: Plan| FACTORS * plan.seconds() + SOLVES * plan.solve_seconds(live);
+        let newton = |plan: Plan| {
+            FACTORS * plan.seconds()
+                + solves
+                    * (plan.solve_seconds(live)
+                        + PRODUCTS_PER_SOLVE * product_seconds(matrix, live))
+        };
         let pays = self
             .cheap_plan()
             .is_some_and(|plan| newton(plan) < spent * crate::knob("ESC", 1.0));

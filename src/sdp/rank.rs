@@ -1,6 +1,7 @@
 //! Changing the number of columns of a factor.
 
 use ndarray::{Array2, Ix2, s};
+use rand::Rng;
 
 use super::Problem;
 use super::certificate::plan::Plan;
@@ -130,6 +131,23 @@ pub(super) fn shrink(
     let mut shrunk = on_axes(factor, spectrum, rank, rank);
     problem.manifold(rank)?.project(&mut shrunk);
     Ok(shrunk)
+}
+
+/// Adds faint random columns up to `rank`, which the solver grows if they are of use.
+pub(super) fn pad(
+    problem: &Problem,
+    factor: &Array2<f64>,
+    rank: usize,
+    rng: &mut Generator,
+) -> Result<Array2<f64>> {
+    // Against an entry of the other columns. Fainter ones take longer to grow than these to fade.
+    const FAINT: f64 = 0.1;
+    let size = crate::knob("FAINT", FAINT) * (3.0 / rank as f64).sqrt();
+    let mut wider = super::start::padded(factor, rank);
+    let added = wider.slice_mut(s![.., factor.ncols()..]).into_iter();
+    added.for_each(|entry| *entry = rng.random_range(-size..size));
+    problem.manifold(rank)?.project(&mut wider);
+    Ok(wider)
 }
 
 /// Keeps `kept` principal axes and fills up to `rank` columns with the `directions`, which is a

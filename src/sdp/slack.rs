@@ -144,6 +144,12 @@ impl Spectrum {
         })
     }
 
+    /// The weight of the lightest axis, over the mean.
+    pub(super) fn lightest_share(&self) -> f64 {
+        let lightest = self.weights.last().map_or(0.0, |weight| weight.max(0.0));
+        lightest * self.weights.len() as f64 / self.weights.sum()
+    }
+
     /// The number of axes that carry more than `share` of the mean weight.
     pub(super) fn axes_above(&self, share: f64) -> usize {
         let least = share * self.weights.sum() / self.weights.len() as f64;

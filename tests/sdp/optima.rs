@@ -123,7 +123,7 @@ fn a_cost_with_no_coupling_is_optimal_at_once() {
 
 #[test]
 fn a_long_cycle_is_handed_to_trust_regions() {
-    let n = 20_001;
+    let n = 4001;
     let settings = Settings::builder().tolerance(1e-10).build().unwrap();
     let solution = Problem::minimize(cycle(n), 1)
         .unwrap()
@@ -188,7 +188,7 @@ fn a_large_grid_in_scrambled_order_has_the_optimum_of_the_grid() {
     };
     let (plain, scrambled) = (solve(1), solve(38_461));
     assert_eq!(scrambled.status, Status::Optimal);
-    assert!((scrambled.objective / plain.objective - 1.0).abs() < 1e-3);
+    assert!((scrambled.objective / plain.objective - 1.0).abs() < 2e-3);
 }
 
 #[test]

@@ -14,12 +14,12 @@ const RIPE: f64 = 0.85;
 /// The next review is timed for this share of that, because one that comes early costs another.
 const AIM: f64 = 0.8;
 /// Shares of the mean weight: under the first a column is dying, and under the second it is dead.
-/// Above the third for every column, the rank is likely to be too small.
 const DYING: f64 = 1e-3;
 const DEAD: f64 = 1e-6;
-const CROWDED: f64 = 0.1;
-/// Within this many times the allowed gap, the end is too near for a smaller rank to pay, and near
-/// enough to tell whether a larger one is needed.
+/// Until some column is dying, the columns miss the lowest eigenvectors. On tori and random graphs
+/// the gap then exceeded the Ritz estimate by this many times the lightest column's share.
+const UNDERSTATEMENT: f64 = 12.0;
+/// Within this many times the allowed gap, the end is too near for a smaller rank to pay.
 const NEAR: f64 = 30.0;
 
 /// What one product says of a factor.
@@ -27,7 +27,7 @@ struct Reading<'a> {
     factor: &'a Array2<f64>,
     slack: Slack<'a>,
     spectrum: Spectrum,
-    /// Of the gap. It tends to be too low.
+    /// Of the gap.
     estimate: f64,
     allowed: f64,
 }
@@ -47,7 +47,8 @@ impl Staircase<'_, '_> {
         };
         // The Ritz value is blind where the rank is d, and what is left to gain then says more.
         let gradient_fall = space.total(residual.local_dot(&residual)) / problem.stiffness;
-        let estimate = (-spectrum.values[0] * problem.total_rows)
+        let missed = 1.0 + crate::knob("UNDER", UNDERSTATEMENT) * spectrum.lightest_share();
+        let estimate = (-spectrum.values[0] * problem.total_rows * missed)
             .max(gradient_fall)
             .max(self.watch.expected_fall);
         drop(residual);
@@ -93,34 +94,37 @@ impl Staircase<'_, '_> {
             factor.ncols(),
             reading.spectrum.axes_above(crate::knob("DYING", DYING)),
         );
-        let near = estimate <= crate::knob("NEAR", NEAR) * allowed;
-        if near
-            && self.is_crowded(reading)
-            && let Some(verdict) = self.widen(reading, false)?
-        {
-            return Ok(verdict);
-        }
-
+        let target = crate::knob("RIPE", RIPE) * self.watch.caution() * allowed;
         let stuck = ended || self.watch.is_stuck();
-        let ripe = estimate <= crate::knob("RIPE", RIPE) * self.watch.caution() * allowed
-            || (stuck && estimate <= allowed);
+        let ripe = estimate <= target || (stuck && estimate <= allowed);
+        let lightest = reading.spectrum.lightest_share();
+        if self.watch.is_cramped(lightest, estimate)
+            && !ripe
+            && let Some(wider) = self.policy.roomier_rank(rank, lightest)
+        {
+            self.watch.begin_stair(wider, reading.slack.cost, allowed);
+            let padded = rank::pad(self.problem, factor, wider, &mut self.rng)?;
+            return Ok(Verdict::Restart(Some(padded)));
+        }
         if ripe && let Some(certificate) = self.certify(reading)? {
             return Ok(Verdict::Optimal(reading.slack.cost, certificate));
         }
         if let Some(reason) = self.problem.space().agree_to_stop(self.stop) {
             return Ok(Verdict::GiveUp(reason.into()));
         }
-        if (ended || self.watch.idle > 0) && self.policy.promote() {
+        let switch = self.policy.estimate_for_promotion(target);
+        if (ended || self.watch.idle > 0 || estimate < switch) && self.policy.promote() {
             self.watch.idle = 0;
             return Ok(Verdict::Restart(None));
         }
 
         // The slack then has a negative direction that the columns do not show.
         // At a start, the estimate has too little to go on to say so.
-        let hidden =
-            ripe && self.record.iterations() > 0 && (live == rank || estimate < 0.1 * allowed);
+        let hidden = ripe
+            && self.record.iterations() > 0
+            && (self.watch.failures > 1 || self.watch.cramped || estimate < 0.1 * allowed);
         if (hidden || stuck)
-            && let Some(verdict) = self.widen(reading, true)?
+            && let Some(verdict) = self.widen(reading)?
         {
             return Ok(verdict);
         }
@@ -129,6 +133,7 @@ impl Staircase<'_, '_> {
         }
 
         let escalated = self.policy.escalate(self.schedule.work(), live, rank);
+        let near = estimate <= crate::knob("NEAR", NEAR) * allowed;
         let pays = |&narrower: &usize| escalated || (!near && narrower >= self.watch.least_rank);
         if let Some(narrower) = self.policy.narrower_rank(live, rank).filter(pays) {
             let shrunk = rank::shrink(self.problem, factor, &reading.spectrum, narrower)?;
@@ -137,20 +142,10 @@ impl Staircase<'_, '_> {
         if escalated {
             return Ok(Verdict::Restart(None));
         }
-        let aim = crate::knob("AIM", AIM) * RIPE * self.watch.caution() * allowed;
+        let aim = crate::knob("AIM", AIM) * switch.max(RIPE * self.watch.caution() * allowed);
         self.schedule
             .plan(estimate, aim, self.policy.review_work(rank));
         Ok(Verdict::GoOn)
-    }
-
-    /// Whether every column is well used and more could be had. It is true once for each rank,
-    /// because one search costs less than a certificate that fails.
-    fn is_crowded(&mut self, reading: &Reading<'_>) -> bool {
-        let rank = reading.factor.ncols();
-        reading.spectrum.axes_above(crate::knob("CROWD", CROWDED)) == rank
-            && self.policy.searches_early()
-            && self.policy.wider_rank(rank, 1, rank) > rank
-            && !std::mem::replace(&mut self.watch.searched, true)
     }
 
     fn certify(&mut self, reading: &Reading<'_>) -> Result<Option<Certificate>> {
@@ -167,9 +162,8 @@ impl Staircase<'_, '_> {
     }
 
     /// Looks for negative directions of the slack that matter and that iterating would not mend,
-    /// and steps along them in new columns. `None` if there are none. They are known to exist, or
-    /// nothing else is left to try, if the search is `needed`.
-    fn widen(&mut self, reading: &Reading<'_>, needed: bool) -> Result<Option<Verdict>> {
+    /// and steps along them in new columns. `None` if it finds none.
+    fn widen(&mut self, reading: &Reading<'_>) -> Result<Option<Verdict>> {
         // Products that resolve a direction about 1e-3 of the spectrum's width below zero.
         const SHORT_SEARCH: f64 = 90.0;
         let Reading {
@@ -179,13 +173,10 @@ impl Staircase<'_, '_> {
             estimate,
             allowed,
         } = reading;
-        let delta = allowed.max(2.0 * estimate) / self.problem.total_rows;
-        let budget = match needed {
-            true => (self.schedule.work() + SHORT_SEARCH) * self.watch.persistence(),
-            false => SHORT_SEARCH,
-        };
+        let delta = allowed.max(3.0 * estimate) / self.problem.total_rows;
+        let budget = (self.schedule.work() + SHORT_SEARCH) * self.watch.persistence();
         let plan = self.policy.plan().or(self.prover.chosen_plan());
-        let found = match plan.filter(|plan| needed && self.policy.prefers_solves(plan, delta)) {
+        let found = match plan.filter(|plan| self.policy.prefers_solves(plan, delta)) {
             Some(plan) => rank::search_by_solves(slack, delta, plan, &mut self.rng, self.stop),
             None => rank::search_by_products(slack, delta, budget, &mut self.rng, self.stop)?,
         };
@@ -223,7 +214,7 @@ impl Staircase<'_, '_> {
             } else {
                 Status::Stalled
             };
-            return Ok(needed.then_some(Verdict::GiveUp(status)));
+            return Ok(Some(Verdict::GiveUp(status)));
         }
         if !self.watch.begin_stair(wider, slack.cost, *allowed) {
             return Ok(Some(Verdict::GiveUp(Status::Stalled)));

@@ -12,8 +12,10 @@ pub(super) struct Watch {
     /// The lowest estimate and cost after a long wait, and the long waits since either fell.
     lowest: Option<(f64, f64)>,
     pub idle: u32,
-    /// Whether this rank has been searched for being too small.
-    pub searched: bool,
+    /// The lightest column's share and the estimate at an earlier review, and whether they showed
+    /// the rank to be too small.
+    reference: Option<(f64, f64)>,
+    pub cramped: bool,
     /// The cost when the rank last grew, and the times that growing did not lower it.
     widened_at: Option<f64>,
     fruitless: u32,
@@ -30,6 +32,20 @@ impl Watch {
         let progress = estimate < 0.9 * least_estimate || cost < least_cost - 0.01 * allowed;
         self.idle = if progress { 0 } else { self.idle + 1 };
         self.lowest = Some((estimate.min(least_estimate), cost.min(least_cost)));
+    }
+
+    /// Whether the rank looks too small: the estimate has fallen a long way, and yet the
+    /// `lightest` column keeps a large share of the weight. A spare one would have faded.
+    pub(super) fn is_cramped(&mut self, lightest: f64, estimate: f64) -> bool {
+        const LONG_WAY: f64 = 8.0;
+        const KEPT: f64 = 0.9;
+        const LARGE_SHARE: f64 = 0.03;
+        let (share, before) = *self.reference.get_or_insert((lightest, estimate));
+        if LONG_WAY * estimate < before {
+            self.cramped = lightest > LARGE_SHARE.max(KEPT * share);
+            self.reference = Some((lightest, estimate));
+        }
+        self.cramped
     }
 
     pub(super) fn is_stuck(&self) -> bool {
