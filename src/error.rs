@@ -79,6 +79,15 @@ pub enum Error {
     /// A [`Stop`](crate::Stop) ended the call before it had anything to return.
     #[error("{0} before there was an answer")]
     Stopped(StopReason),
+    /// A call that several processes made together failed on another of them.
+    #[error("on process {process}: {message}")]
+    #[non_exhaustive]
+    Elsewhere {
+        /// The first process on which it failed.
+        process: usize,
+        /// The error there.
+        message: String,
+    },
     /// The user's own objective or strategy failed.
     #[error(transparent)]
     User(#[from] argmin::core::Error),

@@ -2,6 +2,8 @@
 //! programs with diagonal or block-diagonal constraints.
 
 pub mod check;
+#[cfg(feature = "mpi")]
+pub mod distributed;
 mod error;
 pub mod io;
 pub mod linalg;

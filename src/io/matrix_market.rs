@@ -157,7 +157,7 @@ pub(super) fn read_matrix(text: &mut Text<'_>) -> Result<Entries> {
     if header.symmetric {
         pairs.into_symmetric(size, text)
     } else {
-        Ok(Entries::from_triplets(size, pairs.triplets))
+        Ok(pairs.into_general(size))
     }
 }
 

@@ -3,6 +3,7 @@
 //! [`Graph::read`](crate::problems::Graph::read) and its like take a path. A [`Reader`] also
 //! takes a stream, a [`Format`] and a [`Stop`](crate::Stop), and returns the warnings.
 
+pub(crate) mod archive;
 mod atomic;
 mod counts;
 mod detect;

@@ -1,8 +1,9 @@
 //! The rules for self-loops and repeated pairs, shared by every format.
 
+use super::message::counted;
 use super::text::Text;
 use crate::problems::{Entries, Graph, NodeNames, Triplet, limits, merge_pairs};
-use crate::{Error, Result};
+use crate::{Error, Result, Stop};
 
 /// The most room taken on a header's word alone: 16 MB, untouched until the data fills it.
 const TRUSTED: u64 = 1 << 20;
@@ -14,9 +15,10 @@ pub(crate) struct Pairs {
     weighted: bool,
 }
 
-/// Decides the weights of repeated pairs, and counts what it did.
+/// Decides the weights of repeated pairs, and counts what became of them and of self-loops.
 #[derive(Debug, Default)]
-struct Repeats {
+pub(crate) struct Repeats {
+    loops: u64,
     identical: u64,
     mirrored: u64,
     summed: u64,
@@ -43,11 +45,27 @@ impl Repeats {
         sum
     }
 
-    fn warn(&self, text: &mut Text<'_>) {
-        text.warn_of(self.identical, "repeated pair", "counted once");
-        let fate = "listed in both directions with equal weight counted once";
-        text.warn_of(self.mirrored, "pair", fate);
-        text.warn_of(self.summed, "repeated pair", "summed");
+    /// Replaces every count.
+    #[cfg(feature = "mpi")]
+    pub(crate) fn map(self, new: impl Fn(u64) -> u64) -> Self {
+        Self {
+            loops: new(self.loops),
+            identical: new(self.identical),
+            mirrored: new(self.mirrored),
+            summed: new(self.summed),
+        }
+    }
+
+    pub(crate) fn warnings(&self) -> impl Iterator<Item = String> + use<> {
+        let both_ways = "listed in both directions with equal weight counted once";
+        let fates = [
+            (self.loops, "self-loop", "dropped"),
+            (self.identical, "repeated pair", "counted once"),
+            (self.mirrored, "pair", both_ways),
+            (self.summed, "repeated pair", "summed"),
+        ];
+        let met = fates.into_iter().filter(|fate| fate.0 > 0);
+        met.map(|(count, noun, fate)| format!("{} {fate}", counted(count, noun)))
     }
 }
 
@@ -76,29 +94,48 @@ impl Pairs {
         }
     }
 
-    fn merged(mut self, text: &mut Text<'_>) -> Result<Vec<Triplet>> {
-        let mut repeats = Repeats::default();
-        merge_pairs(&mut self.triplets, text.stop(), |listed| {
+    fn merged(mut self, repeats: &mut Repeats, stop: &Stop) -> Result<Vec<Triplet>> {
+        merge_pairs(&mut self.triplets, stop, |listed| {
             repeats.merge(listed, self.weighted)
         })?;
-        repeats.warn(text);
         Ok(self.triplets)
     }
 
-    pub(crate) fn into_graph(mut self, names: NodeNames, text: &mut Text<'_>) -> Result<Graph> {
+    pub(crate) fn drop_loops(&mut self, repeats: &mut Repeats) {
         let listed = self.triplets.len();
         self.triplets.retain(|edge| edge.0 != edge.1);
-        text.warn_of(
-            (listed - self.triplets.len()) as u64,
-            "self-loop",
-            "dropped",
-        );
-        Ok(Graph::from_merged(names, self.merged(text)?))
+        repeats.loops += (listed - self.triplets.len()) as u64;
+    }
+
+    pub(crate) fn into_graph(mut self, names: NodeNames, text: &mut Text<'_>) -> Result<Graph> {
+        let mut repeats = Repeats::default();
+        self.drop_loops(&mut repeats);
+        let edges = self.merged(&mut repeats, text.stop())?;
+        repeats.warnings().for_each(|warning| text.warn(warning));
+        Ok(Graph::from_merged(names, edges))
+    }
+
+    /// The matrix of which each pair gives one entry.
+    pub(crate) fn into_general(self, size: usize) -> Entries {
+        Entries::from_triplets(size, self.triplets)
+    }
+
+    /// [`mirrored`](Self::mirrored), with its warnings.
+    pub(crate) fn into_symmetric(self, size: usize, text: &mut Text<'_>) -> Result<Entries> {
+        let mut repeats = Repeats::default();
+        let entries = self.mirrored(size, &mut repeats, text.stop())?;
+        repeats.warnings().for_each(|warning| text.warn(warning));
+        Ok(entries)
     }
 
     /// The symmetric matrix of which each pair gives both (i, j) and (j, i).
-    pub(crate) fn into_symmetric(self, size: usize, text: &mut Text<'_>) -> Result<Entries> {
-        let mut triplets = self.merged(text)?;
+    pub(crate) fn mirrored(
+        self,
+        size: usize,
+        repeats: &mut Repeats,
+        stop: &Stop,
+    ) -> Result<Entries> {
+        let mut triplets = self.merged(repeats, stop)?;
         for (_, _, value) in triplets.iter_mut().filter(|entry| entry.0 != entry.1) {
             *value *= 2.0;
         }

@@ -1,23 +1,19 @@
 //! Solutions as NumPy `.npz` archives.
 
 use std::fs::File;
-use std::io::{self, BufReader, BufWriter, Cursor, Read, Seek, Write};
+use std::io::{self, BufReader, Cursor, Read, Seek};
 use std::ops::Range;
 use std::path::Path;
 
-use ndarray::{Array, Array1, Array2, Array3, ArrayView2, Dimension, Ix0};
+use ndarray::{Array, Array1, Array2, Array3, Dimension, Ix0};
+use zip::ZipArchive;
 use zip::result::ZipError;
-use zip::write::SimpleFileOptions;
-use zip::{CompressionMethod, ZipArchive, ZipWriter};
 
+use super::archive::{FORMAT_VERSION, Member, write_archive};
 use super::message::{fault, in_file, quoted, read_failure};
 use super::npy::{self, ArrayStream, SAVE_AGAIN};
 use super::text::{EXPANSION_GRACE, MAX_EXPANSION};
-use super::write_atomically;
 use crate::{Error, Result};
-
-/// The version that is written, and the newest that is read.
-const FORMAT_VERSION: i64 = 1;
 
 /// The arrays of a solution, as `numpy.load` gives them. Rows are in the order of the nodes.
 ///
@@ -89,60 +85,14 @@ impl SolutionFile {
         })
     }
 
-    /// Writes an uncompressed `.npz`, as [`write_atomically`] does.
+    /// Writes an uncompressed `.npz`, as [`write_atomically`](super::write_atomically) does.
     ///
     /// # Errors
     /// [`Error::Io`] if the file cannot be written.
     pub fn write(&self, path: impl AsRef<Path>) -> Result<()> {
-        let (rows, columns) = self.factor.dim();
-        self.write_by_rows(path.as_ref(), [rows, columns], |append| {
-            append(self.factor.view())
-        })
-    }
-
-    /// Writes the other arrays with a factor of `shape` in place of its own. `produce` hands
-    /// that over in consecutive blocks of rows.
-    pub(crate) fn write_by_rows(
-        &self,
-        path: &Path,
-        shape: [usize; 2],
-        produce: impl FnOnce(&mut dyn FnMut(ArrayView2<'_, f64>) -> io::Result<()>) -> io::Result<()>,
-    ) -> Result<()> {
-        write_atomically(path, |file| {
-            // The streaming form never seeks, so a pipe will do.
-            let mut zip = ZipWriter::new_stream(BufWriter::new(file));
-            let begin = |zip: &mut ZipWriter<_>, name: &str, code: &str, shape: &[usize]| {
-                let is_large = shape.iter().product::<usize>() >= 1 << 28;
-                let options =
-                    SimpleFileOptions::DEFAULT.compression_method(CompressionMethod::Stored);
-                zip.start_file(format!("{name}.npy"), options.large_file(is_large))?;
-                npy::write_header(zip, code, shape)
-            };
-            begin(&mut zip, "format_version", "<i8", &[])?;
-            zip.write_all(&FORMAT_VERSION.to_le_bytes())?;
-            begin(&mut zip, "factor", "<f8", &shape)?;
-            let mut written = 0;
-            produce(&mut |rows| {
-                written += rows.len();
-                npy::write_reals(&mut zip, rows)
-            })?;
-            if written != shape[0] * shape[1] {
-                return Err(io::Error::other("the rows do not add up to the factor"));
-            }
-            for (name, blocks) in [("dual", &self.dual), ("rotations", &self.rotations)] {
-                if let Some(blocks) = blocks {
-                    begin(&mut zip, name, "<f8", blocks.shape())?;
-                    npy::write_reals(&mut zip, blocks)?;
-                }
-            }
-            if let Some(sides) = &self.assignment {
-                // Narrow integers would overflow in the first product that a user takes.
-                begin(&mut zip, "assignment", "<i8", sides.shape())?;
-                let bytes = sides.iter().flat_map(|&side| i64::from(side).to_le_bytes());
-                zip.write_all(&bytes.collect::<Vec<_>>())?;
-            }
-            zip.finish()?.flush()
-        })
+        let (dual, rotations) = (self.dual.as_ref(), self.rotations.as_ref());
+        let members = Member::of(&self.factor, dual, rotations, self.assignment.as_ref());
+        write_archive(path.as_ref(), &members, Member::write)
     }
 }
 

@@ -1,6 +1,6 @@
-//! The streams by which a process reads or writes only its own share of a file.
+//! The streams by which a process reads only its own share of a file.
 
-use ndarray::{Array2, Axis, s};
+use ndarray::{Array2, s};
 
 use super::pairs::Pairs;
 use super::{Format, Reader, SolutionFile, gset, matrix_market};
@@ -37,25 +37,17 @@ fn the_entries_of_a_matrix_come_as_they_are_listed() {
 }
 
 #[test]
-fn a_factor_is_written_and_read_by_rows() {
+fn a_factor_is_read_by_rows() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("factor");
     let factor = Array2::from_shape_fn((5000, 3), |(i, j)| (3 * i + j) as f64);
-    let others = SolutionFile::new(Array2::zeros((0, 0)));
-    let write = |shape| {
-        others.write_by_rows(&path, shape, |append| {
-            factor.axis_chunks_iter(Axis(0), 700).try_for_each(append)
-        })
-    };
     let check = || {
         let share = SolutionFile::read_rows(&path, 2700..2800).unwrap();
         assert_eq!(share, (factor.slice(s![2700..2800, ..]).to_owned(), 5000));
         let (none, _) = SolutionFile::read_rows(&path, 6000..7000).unwrap();
         assert_eq!(none.dim(), (0, 3));
     };
-    write([5000, 3]).unwrap();
-    assert!(write([5001, 3]).is_err());
-    assert_eq!(SolutionFile::read(&path).unwrap().factor, factor);
+    SolutionFile::new(factor.clone()).write(&path).unwrap();
     check();
     let column_major = factor.t().as_standard_layout().into_owned().reversed_axes();
     ndarray_npy::write_npy(&path, &column_major).unwrap();

@@ -38,7 +38,7 @@ impl<F: Real> SparsePlusLowRank<F> {
     }
 
     pub(crate) fn negate(&mut self) {
-        self.sparse.negate();
+        self.sparse.scale(-F::one());
         self.terms.iter_mut().for_each(|term| term.0 = -term.0);
     }
 

@@ -20,6 +20,8 @@ mod vector;
 pub use dense_matrix::DenseMatrix;
 pub(crate) use entrywise::Entrywise;
 pub use low_rank::SparsePlusLowRank;
+#[cfg(feature = "mpi")]
+pub(crate) use operator::with_row_major;
 pub use operator::{MatrixFree, StoredOperator, SymmetricOperator};
 pub use real::Real;
 pub(crate) use real::compensated_sum;

@@ -35,6 +35,14 @@ pub trait Space: Debug + Send + Sync {
 }
 
 impl dyn Space + '_ {
+    /// Gives every process the `values` of the first.
+    pub(crate) fn follow_first(&self, values: &mut [f64]) {
+        if self.process() > 0 {
+            values.fill(0.0);
+        }
+        self.sum(values);
+    }
+
     /// Why the work should end, if `stop` has fired on any process.
     pub(crate) fn agree_to_stop(&self, stop: &Stop) -> Option<StopReason> {
         let reasons = [

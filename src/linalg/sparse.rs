@@ -122,8 +122,8 @@ impl<F: Real> SparseMatrix<F> {
         Self { rows }
     }
 
-    pub(crate) fn negate(&mut self) {
-        self.rows.values_mut().iter_mut().for_each(|v| *v = -*v);
+    pub(crate) fn scale(&mut self, factor: F) {
+        self.rows.values_mut().iter_mut().for_each(|v| *v *= factor);
     }
 
     /// Removes the `d` × `d` diagonal blocks, and returns them one after another.

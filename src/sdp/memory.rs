@@ -29,7 +29,7 @@ impl Memory {
 }
 
 /// Four fifths of the least of the machine's memory, the control group's, and the address space.
-fn system_limit() -> f64 {
+pub(crate) fn system_limit() -> f64 {
     let number_after = |path: &str, label: &str| {
         let text = read_to_string(path).ok()?;
         let rest = text.lines().find_map(|line| line.strip_prefix(label))?;

@@ -34,7 +34,7 @@ pub struct Problem {
     /// The diagonal blocks, which only add a constant, one after another.
     pub(super) diagonal: Vec<f64>,
     /// Whether they were part of the matrix given, as the paper's experiments would leave them.
-    pub(super) diagonal_given: bool,
+    pub(crate) diagonal_given: bool,
     pub(super) block: usize,
     /// −1 for a maximisation, whose cost is stored negated.
     pub(crate) sign: f64,

@@ -147,6 +147,16 @@ impl Settings {
         self.method
     }
 
+    /// How the bound is to be established.
+    pub fn certifier(&self) -> Certifier {
+        self.certifier
+    }
+
+    /// The number of threads, unless it is left to the machine.
+    pub fn threads(&self) -> Option<usize> {
+        self.threads
+    }
+
     /// The relative gap to certify.
     pub fn tolerance(&self) -> f64 {
         self.tolerance

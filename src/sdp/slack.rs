@@ -126,7 +126,14 @@ pub(super) struct Spectrum {
 impl Spectrum {
     /// `None` if X is zero or not finite.
     pub(super) fn new(x: &Array2<f64>, sx: &Array2<f64>, space: &dyn Space) -> Option<Self> {
-        let (mut weights, mut axes) = dense::symmetric_eigen(tall::gram(x, x, space).view());
+        // Processors of different kinds could find eigenvectors of different signs.
+        let eigen = |matrix: &Array2<f64>| {
+            let (mut values, mut vectors) = dense::symmetric_eigen(matrix.view());
+            space.follow_first(values.segment_mut(0));
+            space.follow_first(vectors.segment_mut(0));
+            (values, vectors)
+        };
+        let (mut weights, mut axes) = eigen(&tall::gram(x, x, space));
         weights.invert_axis(Axis(0));
         axes.invert_axis(Axis(1));
         let kept = weights
@@ -135,7 +142,7 @@ impl Spectrum {
             .count();
         let whiten = &axes.slice(s![.., ..kept]) / &weights.slice(s![..kept]).sqrt();
         let projected = whiten.t().dot(&tall::gram(x, sx, space)).dot(&whiten);
-        let (values, vectors) = dense::symmetric_eigen(projected.view());
+        let (values, vectors) = eigen(&projected);
         values.first()?.is_finite().then(|| Self {
             vectors: whiten.dot(&vectors),
             weights,

@@ -122,7 +122,7 @@ pub fn sdp(args: &SdpArgs) -> Result<Exit, Failure> {
         let factor = file
             .unscaled(solution.factor.view())
             .map_err(io::Error::other)?;
-        tables::factor(factor.view(), out)
+        tables::factor(1, factor.view(), out)
     });
     save(&mut session, solution, |_| {});
     session.finish(&report)

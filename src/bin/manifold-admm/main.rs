@@ -3,6 +3,8 @@
 mod arguments;
 mod commands;
 mod console;
+#[cfg(feature = "mpi")]
+mod distributed;
 mod failure;
 mod generate;
 mod json;
@@ -29,6 +31,10 @@ use failure::{Exit, Failure};
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> ExitCode {
+    #[cfg(feature = "mpi")]
+    if distributed::is_asked_for() {
+        return ExitCode::from(distributed::main() as u8);
+    }
     let exit = run(Cli::parse().command).unwrap_or_else(Failure::announce);
     ExitCode::from(exit as u8)
 }

@@ -32,11 +32,11 @@ pub struct Session<'a> {
     /// Fires on a signal or at the time limit.
     pub stop: Stop,
     /// The same, but never before [`LEAST_READING`] has passed.
-    reading_stop: Stop,
+    pub reading_stop: Stop,
     pub files: Files,
     display: Display,
     trace: Option<Trace>,
-    read_time: Duration,
+    pub read_time: Duration,
     warnings: Vec<String>,
 }
 
@@ -48,7 +48,7 @@ impl<'a> Session<'a> {
         rounding: Rounding,
         residuals: Option<&Path>,
     ) -> Result<Self, Failure> {
-        if args.solver.distributed {
+        if args.solver.distributed && cfg!(not(feature = "mpi")) {
             return Err(Failure::usage(
                 "--distributed needs a build with MPI: install an MPI library, such as Open MPI, \
                  then build with `cargo install --path . --features mpi`",
@@ -198,7 +198,13 @@ impl<'a> Session<'a> {
 /// A second signal does no more than the first, because `timeout` and `mpirun` send several.
 fn stop_on_signals() -> Stop {
     let flag = Arc::new(AtomicBool::new(false));
-    for signal in [SIGINT, SIGTERM] {
+    for signal in [
+        SIGINT,
+        SIGTERM,
+        // The one that `mpirun` passes on without killing the processes soon after.
+        #[cfg(all(unix, feature = "mpi"))]
+        signal_hook::consts::SIGUSR1,
+    ] {
         // Where a handler is refused the signal still ends the process, and files stay whole.
         let _ = signal_hook::flag::register(signal, Arc::clone(&flag));
     }

@@ -19,11 +19,16 @@ pub fn labels(
     write_csv(names, &[heading], column.view(), out)
 }
 
-/// The rows of a factor, numbered from 1.
-pub fn factor(factor: ArrayView2<'_, f64>, out: &mut dyn Write) -> io::Result<()> {
+/// The rows of a factor, numbered from `first`.
+pub fn factor(first: u32, factor: ArrayView2<'_, f64>, out: &mut dyn Write) -> io::Result<()> {
     let headings = Vec::from_iter((1..=factor.ncols()).map(|column| format!("v{column}")));
     let headings = Vec::from_iter(headings.iter().map(String::as_str));
-    write_csv(&NodeNames::range(1, factor.nrows()), &headings, factor, out)
+    write_csv(
+        &NodeNames::range(first, factor.nrows()),
+        &headings,
+        factor,
+        out,
+    )
 }
 
 /// An angle or a quaternion for each node, as g2o has them, and its component.

@@ -187,10 +187,15 @@ impl<F: Real> SparseRows<F> {
     /// `out ← A x`, for row-major `x` and `out` with `width` columns.
     pub(crate) fn multiply(&self, x: &[F], width: usize, out: &mut [F]) {
         assert_eq!(out.len(), self.len() * width, "the product's shape");
-        Loop::new(self.len(), width, self.work_per_row())
+        self.multiply_from(0, x, width, out);
+    }
+
+    /// The same for as many rows as fill `out`, beginning with row `first`.
+    pub(crate) fn multiply_from(&self, first: usize, x: &[F], width: usize, out: &mut [F]) {
+        Loop::new(out.len() / width.max(1), width, self.work_per_row())
             .in_pieces_of(PIECE)
             .run(Items(out, width), |rows, out| {
-                multiply_rows(self, rows, x, width, out.0);
+                multiply_rows(self, first + rows.start..first + rows.end, x, width, out.0);
             });
     }
 

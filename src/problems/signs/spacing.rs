@@ -28,9 +28,14 @@ impl Spacing {
         Self(Some(divisor.max(1)))
     }
 
+    /// The whole number, if it is known.
+    pub(crate) fn step(self) -> Option<u64> {
+        self.0
+    }
+
     /// The best multiple that does not pass `bound`, allowing for rounding in the bound.
     pub(super) fn tighten(self, problem: &Problem, bound: f64) -> Option<f64> {
-        let step = self.0? as f64;
+        let step = self.step()? as f64;
         let least = problem.sign * bound - problem.rounding_floor();
         // Adding zero turns −0 into 0.
         Some(problem.sign * step * (least / step).ceil() + 0.0)

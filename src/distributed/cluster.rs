@@ -1,0 +1,220 @@
+//! The processes of a run, and how they agree on sums and on errors.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::{fmt, mem};
+
+use mpi::topology::SimpleCommunicator;
+use mpi::traits::{Communicator, CommunicatorCollectives, Root};
+use mpi::{Rank, Threading, environment};
+
+use super::machine::Machine;
+use crate::linalg::{Space, compensated_sum};
+use crate::sdp::Settings;
+use crate::{Error, Result, StopReason};
+
+/// The exit code of a panic in any Rust program.
+const PANICKED: i32 = 101;
+
+/// The processes of an MPI communicator, as a [`Space`]. Clones share one connection.
+///
+/// The first process adds every sum, in order and with compensation, and hands it to the others.
+/// So all get the same bits, which MPI's own reductions do not promise, and take the same branches.
+#[derive(Clone)]
+pub struct Cluster {
+    link: Arc<Mutex<Link>>,
+    process: usize,
+    processes: usize,
+    machine: Machine,
+}
+
+/// What only one thread may use at a time.
+pub(super) struct Link {
+    pub communicator: SimpleCommunicator,
+    pub bytes_sent: u64,
+    /// The terms of a reduction, on the first process.
+    terms: Vec<f64>,
+}
+
+#[allow(unsafe_code)]
+// SAFETY: a communicator is a handle that any thread may use at the threading level that
+// `Cluster::new` requires, provided that they take turns, which the mutex around a link ensures.
+unsafe impl Send for Link {}
+
+impl Drop for Link {
+    fn drop(&mut self) {
+        // Freeing a communicator after MPI has ended would abort the process.
+        if environment::is_finalized() {
+            let unowned = SimpleCommunicator::world();
+            mem::forget(mem::replace(&mut self.communicator, unowned));
+        }
+    }
+}
+
+impl Cluster {
+    /// Starts MPI, runs `job` on all the processes that were launched together, and ends MPI. A
+    /// panic in one process aborts them all, since the others would wait for it for ever.
+    ///
+    /// # Errors
+    /// If MPI has been started before, or as for [`new`](Self::new).
+    pub fn run<T>(job: impl FnOnce(&Self) -> T) -> Result<T> {
+        let started = mpi::initialize_with_threading(Threading::Serialized);
+        let reason = "it can be started only once; use `Cluster::new` while it runs";
+        let (universe, _) = started.ok_or_else(|| Error::invalid("use of MPI", reason))?;
+        let world = universe.world();
+        let cluster = Self::new(&world)?;
+        let outcome = catch_unwind(AssertUnwindSafe(|| job(&cluster)));
+        let value = outcome.unwrap_or_else(|_| world.abort(PANICKED));
+        world.barrier();
+        Ok(value)
+    }
+
+    /// The processes of `communicator`, for a program that starts MPI itself. It is duplicated, so
+    /// the program's own messages are safe. Collective.
+    ///
+    /// A solve calls MPI from a thread of its pool. Unless MPI was started with
+    /// [`Threading::Multiple`], no other thread may call it meanwhile.
+    ///
+    /// # Errors
+    /// If MPI is not running, or its threading level is under [`Threading::Serialized`].
+    pub fn new(communicator: &impl Communicator) -> Result<Self> {
+        let is_running = environment::is_initialized() && !environment::is_finalized();
+        if !is_running || environment::threading_support() < Threading::Serialized {
+            let reason = "it must be running with MPI_THREAD_SERIALIZED or above";
+            return Err(Error::invalid("use of MPI", reason));
+        }
+        let communicator = communicator.duplicate();
+        Ok(Self {
+            process: communicator.rank() as usize,
+            processes: communicator.size() as usize,
+            machine: Machine::shared_by(&communicator),
+            link: Arc::new(Mutex::new(Link {
+                communicator,
+                bytes_sent: 0,
+                terms: Vec::new(),
+            })),
+        })
+    }
+
+    /// How many processes there are.
+    pub fn processes(&self) -> usize {
+        self.processes
+    }
+
+    /// Whether this is process 0, the one that writes files.
+    pub fn is_first(&self) -> bool {
+        self.process == 0
+    }
+
+    /// `settings`, with this process's share of its machine in place of the default threads and
+    /// memory limit, which would be the whole machine's.
+    pub fn fitted(&self, settings: &Settings) -> Settings {
+        let mut settings = settings.clone();
+        settings.threads.get_or_insert(self.machine.threads);
+        settings.memory_limit.get_or_insert(self.machine.memory);
+        settings
+    }
+
+    /// The bytes that this process has sent so far in rows and sums, without MPI's own envelopes.
+    pub fn bytes_sent(&self) -> u64 {
+        self.link().bytes_sent
+    }
+
+    /// Makes a failure on any process a failure on all. Collective.
+    ///
+    /// # Errors
+    /// The process's own, if it has one. Otherwise that of the first process that failed, as
+    /// [`Error::Elsewhere`] unless it is [`Error::Stopped`].
+    pub fn agree<T>(&self, outcome: Result<T>) -> Result<T> {
+        let failed = outcome.as_ref().err();
+        let from_end = failed.map_or(0, |_| self.processes - self.process);
+        let process = self.processes - self.largest(from_end as f64) as usize;
+        if process == self.processes {
+            return outcome;
+        }
+        let mut text = failed
+            .map(Error::to_string)
+            .unwrap_or_default()
+            .into_bytes();
+        let (link, mut length) = (self.link(), text.len() as u64);
+        let source = link.communicator.process_at_rank(process as Rank);
+        source.broadcast_into(&mut length);
+        text.resize(length as usize, 0);
+        source.broadcast_into(&mut text[..]);
+
+        let message = String::from_utf8_lossy(&text).into_owned();
+        let stops = [StopReason::Interrupted, StopReason::TimeLimit].map(Error::Stopped);
+        let stop = stops.into_iter().find(|stop| stop.to_string() == message);
+        outcome.and(Err(stop.unwrap_or(Error::Elsewhere { process, message })))
+    }
+
+    /// The `value` of every process, in order. Collective.
+    pub(super) fn gather(&self, value: u64) -> Vec<u64> {
+        let mut values = vec![0; self.processes];
+        let link = self.link();
+        link.communicator.all_gather_into(&value, &mut values[..]);
+        values
+    }
+
+    /// Whether every process has this `value`. Collective.
+    pub(super) fn is_unanimous(&self, value: u64) -> bool {
+        self.gather(value).iter().all(|&other| other == value)
+    }
+
+    /// The sum of a count over the processes. Collective.
+    pub(super) fn count(&self, own: u64) -> u64 {
+        self.gather(own).iter().sum()
+    }
+
+    pub(super) fn link(&self) -> MutexGuard<'_, Link> {
+        self.link.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Replaces each value by what the first process makes of its terms with `combine`.
+    fn reduce(&self, values: &mut [f64], combine: fn(&mut dyn Iterator<Item = f64>) -> f64) {
+        if self.processes == 1 || values.is_empty() {
+            return;
+        }
+        let (link, len) = (&mut *self.link(), values.len());
+        let first = link.communicator.process_at_rank(0);
+        if self.is_first() {
+            link.terms.resize(len * self.processes, 0.0);
+            first.gather_into_root(values, &mut link.terms[..]);
+            for (at, value) in values.iter_mut().enumerate() {
+                *value = combine(&mut link.terms[at..].iter().step_by(len).copied());
+            }
+        } else {
+            first.gather_into(values);
+        }
+        first.broadcast_into(values);
+        let copies = if self.is_first() {
+            self.processes - 1
+        } else {
+            1
+        };
+        link.bytes_sent += (copies * size_of_val(values)) as u64;
+    }
+}
+
+impl Space for Cluster {
+    fn sum(&self, values: &mut [f64]) {
+        self.reduce(values, |terms| compensated_sum(terms));
+    }
+
+    fn max(&self, values: &mut [f64]) {
+        self.reduce(values, |terms| terms.fold(f64::NAN, f64::max));
+    }
+
+    fn process(&self) -> usize {
+        self.process
+    }
+}
+
+impl fmt::Debug for Cluster {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Cluster")
+            .field("process", &self.process)
+            .field("processes", &self.processes)
+            .finish_non_exhaustive()
+    }
+}

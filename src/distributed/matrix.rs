@@ -1,0 +1,202 @@
+//! A sparse symmetric matrix whose rows are spread over processes.
+
+use std::fmt;
+use std::ops::Range;
+
+use ndarray::{ArrayView2, ArrayViewMut2};
+
+use super::Cluster;
+use super::boundary::{Boundary, Record};
+use super::partition::Partition;
+use crate::linalg::{Space, SparseMatrix, SymmetricOperator, with_row_major};
+use crate::sdp::{Cost, Problem};
+use crate::{Error, Result};
+
+/// One process's consecutive rows of a sparse symmetric matrix.
+///
+/// A product is collective. It sends a row of the operand once to each process that has an entry
+/// in that column, and multiplies the rest while those travel. It keeps its buffers from one
+/// product to the next, and panics if one of them would hold 2³¹ numbers, which MPI cannot count.
+pub struct Matrix {
+    cluster: Cluster,
+    rows: Range<usize>,
+    total_rows: usize,
+    /// The entries whose row and column are both this process's.
+    interior: SparseMatrix<f64>,
+    boundary: Boundary,
+}
+
+impl Matrix {
+    /// The symmetric part (A + Aᵀ)/2 of the matrix A whose `(row, column, value)` entries the
+    /// processes give between them. This one will hold `rows` rows, which follow those of the
+    /// process before it. Collective.
+    ///
+    /// Indices count over the whole matrix, and repeats are summed. Any process may give any entry,
+    /// but one whose row and column are both its own does not have to travel.
+    ///
+    /// ```no_run
+    /// use manifold_admm::distributed::{Cluster, Matrix};
+    /// use manifold_admm::{linalg::Space, sdp::Settings};
+    ///
+    /// // A ring with a million nodes on each process.
+    /// let solution = Cluster::run(|cluster| {
+    ///     let (own, all) = (1_000_000, 1_000_000 * cluster.processes());
+    ///     let nodes = own * cluster.process()..own * (cluster.process() + 1);
+    ///     let ring = Matrix::from_entries(cluster, own, nodes.map(|i| (i, (i + 1) % all, 1.0)))?;
+    ///     ring.minimize(1)?.solve(&cluster.fitted(&Settings::default()))
+    /// })??;
+    /// # Ok::<(), manifold_admm::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If an index is out of range, a value or a sum is not finite, or `rows` is 2³¹ or more.
+    pub fn from_entries<I>(cluster: &Cluster, rows: usize, entries: I) -> Result<Self>
+    where
+        I: IntoIterator<Item = (usize, usize, f64), IntoIter: Clone>,
+    {
+        let (partition, entries) = (&Partition::gathered(cluster, rows), entries.into_iter());
+        let (own, total_rows) = (partition.rows(cluster.process()), partition.total());
+        let outside = entries.clone().find(|e| e.0.max(e.1) >= total_rows);
+        cluster.agree(outside.map_or(Ok(()), |(row, column, _)| {
+            let reason = format!("({row}, {column}) is outside a matrix of {total_rows} rows");
+            Err(Error::invalid("entry", reason))
+        }))?;
+
+        let is_interior = |&(i, j, _): &(usize, usize, f64)| own.contains(&i) && own.contains(&j);
+        let halves = |(i, j, value): (usize, usize, f64)| {
+            [(i, j), (j, i)].map(|(row, column)| {
+                let record = [row as u64, column as u64, (0.5 * value).to_bits()];
+                (partition.owner(row), record)
+            })
+        };
+        let leaving = entries.clone().filter(|entry| !is_interior(entry));
+        let mut arrived = cluster.deliver(leaving.flat_map(halves))?;
+
+        let records: &mut [Record] = arrived.as_chunks_mut().0;
+        let entry = |record: &Record| {
+            let [row, column, value] = *record;
+            (row as usize, column as usize, f64::from_bits(value))
+        };
+        records.sort_by_key(|record| !is_interior(&entry(record)));
+        let inside = records.partition_point(|record| is_interior(&entry(record)));
+        let (inside, across) = records.split_at_mut(inside);
+        across.iter_mut().for_each(|r| r[0] -= own.start as u64);
+
+        let inside = entries.filter(is_interior).chain(inside.iter().map(entry));
+        let inside = inside.map(|(i, j, value)| (i - own.start, j - own.start, value));
+        let parts = SparseMatrix::from_entries(rows, inside)
+            .and_then(|interior| Ok((interior, Boundary::new(cluster, partition, across)?)));
+        let (interior, boundary) = cluster.agree(parts)?;
+        Ok(Self {
+            cluster: cluster.clone(),
+            rows: own,
+            total_rows,
+            interior,
+            boundary,
+        })
+    }
+
+    /// The rows that this process holds.
+    pub fn rows(&self) -> Range<usize> {
+        self.rows.clone()
+    }
+
+    /// The rows of the whole matrix.
+    pub fn total_rows(&self) -> usize {
+        self.total_rows
+    }
+
+    /// The processes that share the rows.
+    pub fn cluster(&self) -> &Cluster {
+        &self.cluster
+    }
+
+    /// The SDP that minimises with this cost and diagonal blocks of `block` rows. Solve it with
+    /// [`Cluster::fitted`] settings. Collective, as the methods of the problem then are.
+    ///
+    /// # Errors
+    /// Those of [`Problem::minimize`], and unless every process holds whole blocks.
+    pub fn minimize(mut self, block: usize) -> Result<Problem> {
+        let misfit = block == 0 || !self.rows.len().is_multiple_of(block);
+        if self.cluster.largest(f64::from(misfit)) > 0.0 {
+            let reason = format!("blocks of {block} do not divide the rows of every process");
+            return Err(Error::invalid("block size", reason));
+        }
+        let diagonal = self.take_diagonal_blocks(block);
+        let mut problem = Problem::from_parts(Cost::matrix_free(self), diagonal, block)?;
+        problem.diagonal_given = true;
+        Ok(problem)
+    }
+
+    /// The SDP that maximises, likewise.
+    ///
+    /// # Errors
+    /// As for [`minimize`](Self::minimize).
+    pub fn maximize(mut self, block: usize) -> Result<Problem> {
+        self.scale(-1.0);
+        self.minimize(block).map(Problem::reported_negated)
+    }
+
+    pub(super) fn scale(&mut self, factor: f64) {
+        self.interior.scale(factor);
+        self.boundary.scale(factor);
+    }
+
+    /// Removes the diagonal blocks, and returns them one after another.
+    pub(super) fn take_diagonal_blocks(&mut self, block: usize) -> Vec<f64> {
+        self.interior.take_diagonal_blocks(block)
+    }
+
+    /// The row, counted from this process's first, and the value of each entry that it holds.
+    pub(super) fn values(&self) -> impl Iterator<Item = (usize, f64)> + '_ {
+        let inside = self.interior.entries().map(|(row, _, value)| (row, value));
+        inside.chain(self.boundary.values())
+    }
+
+    /// Σⱼ `term`(Cᵢⱼ) for each row that this process holds.
+    pub(super) fn sums_of(&self, term: impl Fn(f64) -> f64) -> Vec<f64> {
+        let mut sums = vec![0.0; self.size()];
+        self.values().for_each(|(row, v)| sums[row] += term(v));
+        sums
+    }
+}
+
+impl SymmetricOperator for Matrix {
+    type Scalar = f64;
+
+    fn size(&self) -> usize {
+        self.rows.len()
+    }
+
+    fn apply(&self, x: ArrayView2<'_, f64>, out: ArrayViewMut2<'_, f64>) {
+        let width = x.ncols();
+        if self.cluster.processes() == 1 || width == 0 {
+            return self.interior.apply(x, out);
+        }
+        assert!(
+            x.nrows() == self.size() && x.dim() == out.dim(),
+            "the shapes"
+        );
+        with_row_major(x, out, |x, out| {
+            let interior = self.interior.rows();
+            (self.boundary).multiply(&self.cluster, interior, (x, width), out);
+        });
+    }
+
+    fn row_sums(&self) -> Option<Vec<f64>> {
+        Some(self.sums_of(f64::abs))
+    }
+
+    fn space(&self) -> &dyn Space {
+        &self.cluster
+    }
+}
+
+impl fmt::Debug for Matrix {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Matrix")
+            .field("rows", &self.rows)
+            .field("total_rows", &self.total_rows)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,99 @@
+//! The heaviest cut of a graph that no process holds whole.
+
+use std::sync::Arc;
+
+use ndarray::{Array1, Array2};
+
+use super::Matrix;
+use crate::Result;
+use crate::linalg::{Space, SymmetricOperator, compensated_sum};
+use crate::problems::answer::Effort;
+use crate::problems::signs::{self, Spacing};
+use crate::problems::{Answer, Assignment};
+use crate::sdp::{Control, Cost, Problem, Settings};
+
+/// [`problems::MaxCut`](crate::problems::MaxCut) over several processes. It is rounded by random
+/// hyperplanes, with no local search after them.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct MaxCut {
+    /// W/4, which the relaxation shares.
+    coupling: Arc<Matrix>,
+    relaxation: Problem,
+    effort: Effort,
+}
+
+impl MaxCut {
+    /// The max-cut problem of the graph with the adjacency matrix `weights`, whose diagonal is
+    /// ignored. Collective.
+    ///
+    /// # Errors
+    /// If the weights are out of range.
+    pub fn new(mut weights: Matrix) -> Result<Self> {
+        weights.take_diagonal_blocks(1);
+        weights.scale(0.25);
+        let (diagonal, coupling) = (weights.sums_of(|value| -value), Arc::new(weights));
+        let cost = Cost::matrix_free(Arc::clone(&coupling));
+        Ok(Self {
+            coupling,
+            relaxation: Problem::from_parts(cost, diagonal, 1)?.reported_negated(),
+            effort: Effort::default(),
+        })
+    }
+
+    /// The number of hyperplanes to take the best of. Zero solves the relaxation alone.
+    pub fn rounds(mut self, rounds: u64) -> Self {
+        self.effort.rounds = Some(rounds);
+        self
+    }
+
+    /// Solves the relaxation and rounds it, with `settings` [`fitted`](super::Cluster::fitted) to
+    /// this process. Collective.
+    ///
+    /// # Errors
+    /// If the settings do not suit the problem, or it does not fit in memory.
+    pub fn solve(&self, settings: &Settings) -> Result<Answer<Assignment>> {
+        self.solve_with(settings, Control::new())
+    }
+
+    /// [`solve`](Self::solve), with this process's rows of a start, cancellation or hooks. A stop
+    /// on any process stops all. Either all have a start or none has, and likewise snapshots.
+    ///
+    /// # Errors
+    /// Also if the start has the wrong shape or is not finite.
+    pub fn solve_with(
+        &self,
+        settings: &Settings,
+        control: Control<'_>,
+    ) -> Result<Answer<Assignment>> {
+        let (problem, settings) = (&self.relaxation, self.coupling.cluster().fitted(settings));
+        let (spacing, cut) = (|| self.spacing(), |signs| self.cut(signs));
+        signs::solve(problem, &settings, control, self.effort, spacing, cut)
+    }
+
+    /// The sides, with the graph's first node on side +1, and the weight between them.
+    fn cut(&self, signs: Vec<i8>) -> (Array1<i8>, f64) {
+        let cluster = self.coupling.cluster();
+        let first = signs.first().filter(|_| self.coupling.rows().start == 0);
+        let flip = cluster.total(first.copied().map_or(0.0, f64::from)) as i8;
+        let sides = Array1::from(signs) * flip;
+
+        // Each node on side −1 adds its edges to side +1, so no term has to cancel another.
+        let positive = Array2::from_shape_fn((sides.len(), 1), |(i, _)| f64::from(sides[i] > 0));
+        let mut across = Array2::zeros(positive.raw_dim());
+        self.coupling.apply(positive.view(), across.view_mut());
+        let counted = across.iter().zip(&sides).filter(|(_, side)| **side < 0);
+        let quarter = compensated_sum(counted.map(|(weight, _)| *weight));
+        (sides, 4.0 * cluster.total(quarter))
+    }
+
+    /// The spacing of all the weights, from the spacing and the total of each process's own.
+    fn spacing(&self) -> Spacing {
+        let weights = || self.coupling.values().map(|(_, value)| 4.0 * value.abs());
+        let total = weights().sum::<f64>();
+        let step = Spacing::of(weights()).step();
+        let own = [step.map_or(f64::NAN, |step| total.min(step as f64)), total];
+        let all = own.map(|value| self.coupling.cluster().gather(value.to_bits()));
+        Spacing::of(all.into_iter().flatten().map(f64::from_bits))
+    }
+}

@@ -1,0 +1,42 @@
+//! Problems whose rows are spread over MPI processes. It needs the `mpi` feature.
+//!
+//! There is no solver here. A [`Cluster`] is a [`Space`](crate::linalg::Space) and a [`Matrix`] is
+//! a [`SymmetricOperator`](crate::linalg::SymmetricOperator), and the solvers of one process run
+//! on them as they are. Factors, duals and labels hold the rows of the process that has them, and
+//! every other result is the same on all processes.
+//!
+//! A call marked *collective* must be made by every process, in the same order and with the same
+//! settings. If it fails on one it fails on all, so `?` leaves no process waiting.
+//!
+//! ```no_run
+//! use manifold_admm::distributed::{Cluster, MaxCut, Reader};
+//! use manifold_admm::sdp::Settings;
+//!
+//! Cluster::run(|cluster| {
+//!     let graph = Reader::new(cluster, "torus.txt").graph()?.value;
+//!     let answer = MaxCut::new(graph.matrix)?.solve(&Settings::default())?;
+//!     if cluster.is_first() {
+//!         println!("no cut is above {:?}", answer.relaxation.bound());
+//!     }
+//!     Ok::<(), manifold_admm::Error>(())
+//! })??;
+//! # Ok::<(), manifold_admm::Error>(())
+//! ```
+
+mod boundary;
+mod cluster;
+mod machine;
+mod matrix;
+mod maxcut;
+mod partition;
+mod reader;
+mod solution;
+mod transfer;
+
+pub use cluster::Cluster;
+pub use matrix::Matrix;
+pub use maxcut::MaxCut;
+pub use reader::{Input, Reader};
+pub use solution::{read_factor, write_solution};
+
+pub use mpi;

@@ -1,0 +1,72 @@
+//! The usual solution file, written from the rows of several processes and read back into them.
+
+use std::io::{self, Write};
+use std::path::Path;
+
+use ndarray::{Array1, Array2};
+
+use super::reader::check_shareable;
+use super::{Cluster, Matrix};
+use crate::io::SolutionFile;
+use crate::io::archive::{Member, write_archive};
+use crate::sdp::Solution;
+use crate::{Error, Result};
+
+/// Writes the [`SolutionFile`] of the whole problem, from each process's `solution` and, if it was
+/// rounded, its labels. The first process writes the rows as they arrive. Collective.
+///
+/// # Errors
+/// [`Error::Io`] if the file cannot be written.
+pub fn write_solution(
+    cluster: &Cluster,
+    path: impl AsRef<Path>,
+    solution: &Solution,
+    assignment: Option<&Array1<i8>>,
+) -> Result<()> {
+    let dual = solution.certificate.as_ref().map(|found| &found.dual);
+    let members = Member::of(&solution.factor, dual, None, assignment);
+    if !cluster.is_unanimous(members.len() as u64) {
+        let reason = "some processes have an array that others lack";
+        return Err(Error::invalid("solution", reason));
+    }
+    let heights = members.iter().map(|own| cluster.count(own.shape[0] as u64));
+    let heights = Vec::from_iter(heights);
+    let send = |own: &Member<'_>, out: &mut dyn Write| cluster.concatenate(out, |to| own.write(to));
+
+    let (mut sent, mut outcome) = (0, Ok(()));
+    if cluster.is_first() {
+        let mut wholes = members.clone();
+        for (whole, height) in wholes.iter_mut().zip(heights) {
+            whole.shape[0] = height as usize;
+        }
+        outcome = write_archive(path.as_ref(), &wholes, |member, out| {
+            sent += 1;
+            send(member, out)
+        });
+    }
+    // The first process comes here with arrays left only if its file has failed.
+    for member in &members[sent..] {
+        let _ = send(member, &mut io::sink());
+    }
+    cluster.agree(outcome)
+}
+
+/// This process's rows of the factor in a [`SolutionFile`] or a bare `.npy` file, as a start for
+/// a problem on `matrix`. Any number of processes may have written it. Collective.
+///
+/// # Errors
+/// Those of [`SolutionFile::read`], and [`Error::Shape`] unless it has the rows of `matrix`.
+pub fn read_factor(matrix: &Matrix, path: impl AsRef<Path>) -> Result<Array2<f64>> {
+    let (cluster, path) = (matrix.cluster(), path.as_ref());
+    let read = check_shareable(path).and_then(|()| {
+        let (factor, height) = SolutionFile::read_rows(path, matrix.rows())?;
+        let shapes = [matrix.total_rows(), height].map(|rows| [rows, factor.ncols()]);
+        Error::check_shape("the start", &shapes[0], &shapes[1]).map(|()| factor)
+    });
+    let factor = cluster.agree(read)?;
+    if !cluster.is_unanimous(factor.ncols() as u64) {
+        let reason = "the processes found different files; give every machine the same one";
+        return Err(Error::invalid("start", reason));
+    }
+    Ok(factor)
+}

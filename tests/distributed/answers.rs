@@ -1,0 +1,100 @@
+//! The answers and the files of runs that succeed.
+
+use crate::support::{Folder, number};
+use crate::verify::{assert_certified, cut_cost, matrix_cost};
+
+#[test]
+fn any_number_of_processes_certifies_a_cut_and_writes_its_files() {
+    let folder = Folder::new().with_generated("graph", "random --nodes 120 --degree 5");
+    let cost = cut_cost(&folder, "graph");
+    for processes in 1..=3 {
+        let flags = "--tol 1e-4 --solution s.npz --output cut.csv --trace trace.csv";
+        let report = folder.spread_report(processes, &format!("maxcut graph {flags}"));
+        let saved = folder.solution("s.npz");
+        assert_certified(&cost, -1.0, &report, &saved);
+        assert!(number(&report["relative_gap"]) <= 1e-4);
+        assert!(number(&report["rounded"]) > 0.878 * number(&report["bound"]));
+        assert_eq!(report["rounded_bound"], number(&report["bound"]).floor());
+        assert_eq!(report["certificate"], "probabilistic");
+
+        let sides = (1..).zip(saved.assignment.unwrap());
+        let rows = String::from_iter(sides.map(|(node, side)| format!("{node},{side}\n")));
+        assert_eq!(folder.text("cut.csv"), format!("node,side\n{rows}"));
+        let logged = folder.text("trace.csv").lines().count();
+        assert_eq!(report["iterations"], logged - 2);
+    }
+}
+
+#[test]
+fn blocks_are_minimised_and_maximised() {
+    let folder = Folder::new().with_generated("cost", "block --size 60 --density 0.2");
+    let cost = matrix_cost(&folder, "cost");
+    let alone = folder.report("sdp cost --block 3 --tol 1e-4");
+    for (processes, sense, sign) in [(2, "", 1.0), (3, "--maximize", -1.0)] {
+        let flags = format!("--block 3 {sense} --tol 1e-4 --solution s.npz --output x.csv");
+        let report = folder.spread_report(processes, &format!("sdp cost {flags}"));
+        assert_certified(&(sign * &cost), sign, &report, &folder.solution("s.npz"));
+        assert_eq!(
+            (&report["nodes"], &report["edges"]),
+            (&20.into(), &alone["edges"])
+        );
+        let table = folder.text("x.csv");
+        let ids = table
+            .lines()
+            .skip(1)
+            .map(|row| row.split(',').next().unwrap());
+        assert!(ids.eq((1..=60).map(|id| id.to_string())));
+    }
+}
+
+#[test]
+fn the_rank_grows_and_another_number_of_processes_resumes() {
+    let folder = Folder::new().with_generated("graph", "random --nodes 90 --degree 8");
+    let first = folder.spread_report(3, "maxcut graph --tol 1e-4 --rank 2 --solution s.npz");
+    assert!(number(&first["rank"]) > 2.0);
+    let flags = "--tol 2e-4 --start s.npz --solution s.npz";
+    let second = folder.spread_report(2, &format!("maxcut graph {flags}"));
+    assert_eq!(second["iterations"], 0);
+    let cost = cut_cost(&folder, "graph");
+    assert_certified(&cost, -1.0, &second, &folder.solution("s.npz"));
+}
+
+#[test]
+fn repeats_loops_and_ids_from_zero_are_read_as_by_one_process() {
+    let text = "6 10\n0 5 2\n5 0 2\n1 4 1.5\n1 4 3\n2 2 7\n5 5 1\n4 5 1\n5 4 -3\n0 1 1\n1 5 4\n";
+    let folder = Folder::new().with("graph", text);
+    let alone = folder.report("maxcut graph");
+    let report = folder.spread_report(3, "maxcut graph --solution s.npz --output cut.csv");
+    assert_eq!(report["warnings"].as_array().unwrap().len(), 3);
+    for field in ["nodes", "edges", "warnings"] {
+        assert_eq!(report[field], alone[field]);
+    }
+    let cost = cut_cost(&folder, "graph");
+    assert_certified(&cost, -1.0, &report, &folder.solution("s.npz"));
+    assert!(folder.text("cut.csv").starts_with("node,side\n0,1\n1,"));
+}
+
+#[test]
+fn processes_may_have_no_rows() {
+    let text = "%%MatrixMarket matrix coordinate real general\n4 4 4\n1 3 1\n1 4 2\n4 2 3\n1 2 5\n";
+    let folder = Folder::new()
+        .with("cost", text)
+        .with("edge", "2 1\n1 2 3\n");
+    let report = folder.spread_report(3, "sdp cost --block 2 --solution s.npz");
+    let cost = matrix_cost(&folder, "cost");
+    assert_certified(&cost, 1.0, &report, &folder.solution("s.npz"));
+    let report = folder.spread_report(4, "maxcut edge --output cut.csv");
+    assert_eq!(report["rounded"], 3.0);
+    assert_eq!(folder.text("cut.csv"), "node,side\n1,1\n2,-1\n");
+}
+
+#[test]
+fn the_riemannian_solvers_run_too() {
+    let folder = Folder::new().with_generated("graph", "torus --rows 7");
+    let cost = cut_cost(&folder, "graph");
+    for method in ["trust-region", "lbfgs"] {
+        let flags = format!("--tol 1e-4 --method {method} --solution s.npz");
+        let report = folder.spread_report(2, &format!("maxcut graph {flags}"));
+        assert_certified(&cost, -1.0, &report, &folder.solution("s.npz"));
+    }
+}
