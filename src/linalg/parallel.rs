@@ -5,6 +5,7 @@
 
 use std::ops::Range;
 
+use super::Space;
 use crate::{Error, Result};
 
 /// Scalars touched per array in one piece: several arrays of this size fit the first-level cache.
@@ -21,20 +22,26 @@ const PARALLEL_WORK: usize = 1 << 19;
 const OUTSIDE_POOL: usize = 8;
 
 /// Runs `job` on `threads` threads, or on the current pool. `entries` measures the job: one that is
-/// too small ever to be shared runs where it is, and starts no thread.
+/// too small ever to be shared runs where it is, and starts no thread. If any process of `space`
+/// cannot start its threads, it fails on all.
 pub(crate) fn in_pool<T: Send>(
     threads: Option<usize>,
     entries: usize,
+    space: &dyn Space,
     job: impl FnOnce() -> T + Send,
 ) -> Result<T> {
     const SMALL_JOB: usize = 2000;
-    match threads {
+    let present = rayon::current_thread_index().map(|_| rayon::current_num_threads());
+    let build = |threads| rayon::ThreadPoolBuilder::new().num_threads(threads).build();
+    let pool = threads.filter(|_| threads != present).map(build);
+    let any_failed = space.largest(f64::from(matches!(pool, Some(Err(_))))) > 0.0;
+    let refusal = |reason: &str| Err(Error::invalid("thread count", reason));
+    match pool {
+        Some(Err(error)) => refusal(&error.to_string()),
+        _ if any_failed => refusal("another process could not start its threads"),
+        Some(Ok(pool)) => Ok(pool.install(job)),
         None if entries < SMALL_JOB => Ok(job()),
         None => Ok(rayon::scope(|_| job())),
-        Some(threads) => match rayon::ThreadPoolBuilder::new().num_threads(threads).build() {
-            Ok(pool) => Ok(pool.install(job)),
-            Err(error) => Err(Error::invalid("thread count", error.to_string())),
-        },
     }
 }
 

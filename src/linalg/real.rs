@@ -6,6 +6,11 @@ use ndarray::NdFloat;
 use super::kernels::simd::Lane;
 
 /// `f32` or `f64`, with everything that argmin and ndarray ask of a scalar. Sealed.
+#[allow(private_bounds)]
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is neither `f32` nor `f64`",
+    note = "give a literal its type, as in `1.0_f64`"
+)]
 pub trait Real: ArgminFloat + NdFloat + Default + std::iter::Sum + Lane {
     /// The nearest value to `value`.
     fn of(value: f64) -> Self;

@@ -129,7 +129,7 @@ pub(crate) fn relax_and_round<T: Send>(
         round(relaxation, &mut watch).map(|rounded| (rounded, watch.fired))
     };
     // Only the products of a very large problem are shared, so a pool is entered just to cap them.
-    let (rounded, fired) = parallel::in_pool(settings.threads, 0, job)??;
+    let (rounded, fired) = parallel::in_pool(settings.threads, 0, problem.space(), job)??;
     Ok(Answer {
         status: fired.map_or(relaxation.status, Status::from),
         relaxation,

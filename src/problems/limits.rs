@@ -1,5 +1,6 @@
 //! The sizes past which a problem is refused, before any memory is taken for it.
 
+use crate::sdp::system_memory_limit;
 use crate::{Error, Result};
 
 /// The most nodes or rows. A factor of rank 24 on this many takes 192 GB; they fit a `u32`.
@@ -9,7 +10,7 @@ pub(crate) const MAX_NODES: u64 = 1_000_000_000;
 pub(crate) const MAX_ENTRIES: u64 = 4_000_000_000;
 
 /// The least that a solve takes for a row: sixteen numbers, between its cost and its factor.
-const ROW_BYTES: usize = 128;
+const ROW_BYTES: f64 = 128.0;
 
 /// This many rows take 128 MiB, which is not worth asking the system about.
 const ALWAYS_FIT: usize = 1 << 20;
@@ -26,18 +27,15 @@ pub(crate) fn check_nodes(nodes: usize) -> Result<()> {
 /// Refuses rows that no entry vouches for, if even the smallest solve could not hold them. They
 /// cost nothing to declare or to read, but abort whatever first takes a vector of that length.
 pub(crate) fn check_room(rows: usize, entries: usize) -> Result<()> {
-    if rows.saturating_sub(2 * entries) <= ALWAYS_FIT {
+    let needed = rows as f64 * ROW_BYTES;
+    if rows.saturating_sub(2 * entries) <= ALWAYS_FIT || needed <= system_memory_limit() {
         return Ok(());
     }
-    // The memory is never touched, so asking for it is free.
-    let mut probe = Vec::<[u8; ROW_BYTES]>::new();
-    let outcome = std::hint::black_box(&mut probe).try_reserve(rows);
-    outcome.map_err(|_| {
-        let megabytes = rows.saturating_mul(ROW_BYTES) / 1_000_000;
-        Error::TooLarge(format!(
-            "{rows} nodes need at least {megabytes} MB, and the system refused that much memory"
-        ))
-    })
+    Err(Error::TooLarge(format!(
+        "{rows} nodes need at least {:.0} MB, and {:.0} MB may be used",
+        needed / 1e6,
+        system_memory_limit() / 1e6,
+    )))
 }
 
 /// Makes room for `additional` more items, with an error where `Vec::reserve` would abort.

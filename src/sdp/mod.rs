@@ -21,7 +21,6 @@ mod start;
 
 pub use control::{Control, Phase, Progress};
 pub use cost::Cost;
-#[cfg(feature = "mpi")]
 pub(crate) use memory::system_limit as system_memory_limit;
 pub use problem::Problem;
 pub use settings::{Certifier, Method, Settings, SettingsBuilder};

@@ -156,7 +156,7 @@ impl Problem {
             .explicit()
             .map_or(usize::MAX, |c| c.sparse.stored());
         let solve = || staircase::solve(self, settings, control);
-        crate::linalg::parallel::in_pool(settings.threads, work, solve)?
+        crate::linalg::parallel::in_pool(settings.threads, work, self.space(), solve)?
     }
 
     pub(crate) fn space(&self) -> &dyn Space {

@@ -188,7 +188,7 @@ fn a_large_grid_in_scrambled_order_has_the_optimum_of_the_grid() {
     };
     let (plain, scrambled) = (solve(1), solve(38_461));
     assert_eq!(scrambled.status, Status::Optimal);
-    assert!((scrambled.objective / plain.objective - 1.0).abs() < 2e-3);
+    assert!((scrambled.objective / plain.objective - 1.0).abs() < 1e-3);
 }
 
 #[test]

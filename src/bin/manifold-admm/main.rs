@@ -7,6 +7,8 @@ mod console;
 mod distributed;
 mod failure;
 mod generate;
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+mod heap;
 mod json;
 mod outputs;
 mod plot;
@@ -25,12 +27,9 @@ use clap::{CommandFactory, Parser};
 use arguments::{Cli, Command};
 use failure::{Exit, Failure};
 
-/// It keeps freed memory and asks for huge pages. With the system's allocator, page faults took up
-/// to two fifths of a short run.
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
 fn main() -> ExitCode {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    heap::prepare();
     #[cfg(feature = "mpi")]
     if distributed::is_asked_for() {
         return ExitCode::from(distributed::main() as u8);

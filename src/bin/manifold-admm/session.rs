@@ -48,6 +48,16 @@ impl<'a> Session<'a> {
         rounding: Rounding,
         residuals: Option<&Path>,
     ) -> Result<Self, Failure> {
+        Self::begin_with(args, rounding, residuals, |settings| settings)
+    }
+
+    /// The same, with the settings that `fit` makes of those given.
+    pub fn begin_with(
+        args: &'a RunArgs,
+        rounding: Rounding,
+        residuals: Option<&Path>,
+        fit: impl FnOnce(Settings) -> Settings,
+    ) -> Result<Self, Failure> {
         if args.solver.distributed && cfg!(not(feature = "mpi")) {
             return Err(Failure::usage(
                 "--distributed needs a build with MPI: install an MPI library, such as Open MPI, \
@@ -55,7 +65,13 @@ impl<'a> Session<'a> {
             ));
         }
         let settings = args.solver.settings().map_err(Failure::usage)?;
+        let settings = fit(settings);
         outputs::check(args, rounding, residuals)?;
+        // The threads start while the file is read, and this one is among them. If they cannot, the
+        // solve says so.
+        let threads = settings.threads().unwrap_or_default();
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads);
+        let _ = pool.use_current_thread().build_global();
         let (signals, limit) = (stop_on_signals(), args.solver.time_limit);
         let reading_limit = limit.map(|limit| limit.max(LEAST_READING));
         let output = &args.output;

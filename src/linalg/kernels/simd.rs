@@ -3,8 +3,10 @@
 use bytemuck::Pod;
 use pulp::{Arch, Simd};
 
-/// A scalar that fills SIMD registers. It is unnameable outside the crate, which seals `Real`.
-pub trait Lane: Pod {
+use crate::linalg::Real;
+
+/// A scalar that fills SIMD registers. It is private, which seals `Real` and keeps pulp out of the API.
+pub(crate) trait Lane: Pod {
     /// A register full of this scalar.
     type Pack<S: Simd>: Pod;
 
@@ -81,6 +83,72 @@ pub(super) fn load<F: Lane, S: Simd>(entries: &[F], at: usize) -> F::Pack<S> {
 pub(super) fn store<F: Lane, S: Simd>(entries: &mut [F], at: usize, pack: F::Pack<S>) {
     let bytes = bytemuck::cast_slice_mut(&mut entries[at..at + lanes::<F, S>()]);
     bytes.copy_from_slice(bytemuck::bytes_of(&pack));
+}
+
+/// The sums of neighbouring lanes of `a`, followed by those of `b`.
+#[inline(always)]
+fn add_neighbours<F: Real, S: Simd>(_: S, a: F::Pack<S>, b: F::Pack<S>) -> F::Pack<S> {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a value of an instruction set proves that the processor has it, and only AVX-512 has
+    // registers of 64 bytes and AVX2 of 32.
+    unsafe {
+        use std::arch::x86_64::*;
+
+        use bytemuck::cast;
+        const IN_ORDER: i32 = 0b11_01_10_00;
+        match (size_of::<F::Pack<S>>(), size_of::<F>()) {
+            (64, 4) => {
+                let even = _mm512_setr_epi32(0, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 22, 24, 26, 28, 30);
+                let odd = _mm512_add_epi32(even, _mm512_set1_epi32(1));
+                let first = _mm512_permutex2var_ps(cast(a), even, cast(b));
+                let second = _mm512_permutex2var_ps(cast(a), odd, cast(b));
+                return cast(_mm512_add_ps(first, second));
+            }
+            (64, 8) => {
+                let even = _mm512_setr_epi64(0, 2, 4, 6, 8, 10, 12, 14);
+                let odd = _mm512_add_epi64(even, _mm512_set1_epi64(1));
+                let first = _mm512_permutex2var_pd(cast(a), even, cast(b));
+                let second = _mm512_permutex2var_pd(cast(a), odd, cast(b));
+                return cast(_mm512_add_pd(first, second));
+            }
+            (32, 4) => {
+                let first = _mm256_shuffle_ps::<0b10_00_10_00>(cast(a), cast(b));
+                let second = _mm256_shuffle_ps::<0b11_01_11_01>(cast(a), cast(b));
+                let sums = cast(_mm256_add_ps(first, second));
+                return cast(_mm256_permute4x64_pd::<IN_ORDER>(sums));
+            }
+            (32, 8) => {
+                let first = _mm256_unpacklo_pd(cast(a), cast(b));
+                let sums = _mm256_add_pd(first, _mm256_unpackhi_pd(cast(a), cast(b)));
+                return cast(_mm256_permute4x64_pd::<IN_ORDER>(sums));
+            }
+            _ => {}
+        }
+    }
+    let (both, mut sums) = ([a, b], [a]);
+    let pairs = bytemuck::cast_slice::<_, F>(&both).chunks_exact(2);
+    for (sum, pair) in bytemuck::cast_slice_mut(&mut sums).iter_mut().zip(pairs) {
+        *sum = pair[0] + pair[1];
+    }
+    sums[0]
+}
+
+/// The sum of the lanes of each register, in a third of the instructions of separate sums.
+#[inline(always)]
+pub(super) fn sum_each<F: Real, S: Simd>(simd: S, packs: &[F::Pack<S>; 16]) -> [F; 16] {
+    let mut packs = *packs;
+    // Written out, so that the registers stay out of memory.
+    macro_rules! halve {
+        ($($count:literal)*) => {$(
+            if lanes::<F, S>() * $count >= 16 {
+                for k in 0..$count {
+                    packs[k] = add_neighbours::<F, S>(simd, packs[2 * k], packs[2 * k + 1]);
+                }
+            }
+        )*};
+    }
+    halve!(8 4 2 1);
+    bytemuck::pod_read_unaligned(&bytemuck::cast_slice(&packs)[..size_of::<[F; 16]>()])
 }
 
 /// Hints that the cache line at `address`, which need not be valid, will soon be read.

@@ -7,7 +7,7 @@ use pulp::Simd;
 use super::elementwise::{block_add_product, block_symmetric_product, row_combine, row_dot};
 use super::polar::{is_safe, project_block};
 use super::rows::{MAX_PACKS, SparseRows, with_packs};
-use super::simd::{for_rows, kernel, lanes, store};
+use super::simd::{for_rows, kernel, lanes, store, sum_each};
 use crate::linalg::Real;
 use crate::linalg::colouring::Colouring;
 use crate::linalg::parallel::{Items, Loop};
@@ -164,54 +164,54 @@ impl<F: Real> Sweeper<F> {
         let (step, zero) = (lanes::<F, S>(), F::pack(simd, F::zero()));
         let (width, reach) = (N * step, F::pack(simd, F::one() + beta));
         let (mut gain, mut moved, mut changes) = (zero, zero, [zero; N]);
-        let mut targets = [[zero; N]; BATCH];
-        let [mut along, mut squares, mut shrinks] = [[F::one(); BATCH]; 3];
+        let (mut targets, mut terms) = ([[zero; N]; BATCH], [zero; BATCH]);
         let row = |block: u32| {
             x.wrapping_add(block as usize * width)
                 .cast::<[F::Pack<S>; N]>()
         };
         let distant = self.pulls.is_beyond_cache(width);
-        for first in piece.clone().step_by(BATCH) {
-            let blocks = &self.order[first..piece.end.min(first + BATCH)];
+        for (batch, blocks) in self.order[piece.clone()].chunks(BATCH).enumerate() {
+            let (first, count) = (piece.start + batch * BATCH, blocks.len().min(BATCH));
+            if distant {
+                (first..first + count).for_each(|at| self.pulls.prefetch(at, x, width));
+            }
             // SAFETY: `x` has a row of `N` registers for each column. The rows of `blocks` are ours
             // alone, and those that they read belong to other classes.
             unsafe {
-                for (b, &block) in blocks.iter().enumerate().take(BATCH) {
-                    if distant {
-                        self.pulls.prefetch(first + b, x, width);
-                    }
-                    let pull = self
-                        .pulls
-                        .gather::<S, N>(simd, first + b, x, width, width - step);
-                    along[b] = packed_dot::<F, S, N>(simd, &pull, &row(block).read_unaligned());
+                for b in 0..count {
+                    let pull = (self.pulls).gather::<S, N>(simd, first + b, x, width, width - step);
+                    terms[b] = packed_dot::<F, S, N>(simd, &pull, &row(blocks[b]).read_unaligned());
                     targets[b] = pull;
                 }
+                let mut along = sum_each::<F, S>(simd, &terms);
                 for along in &mut along {
                     *along *= -beta;
                 }
-                for (b, &block) in blocks.iter().enumerate().take(BATCH) {
-                    let (old, back) = (row(block).read_unaligned(), F::pack(simd, along[b]));
+                for b in 0..count {
+                    let (old, back) = (row(blocks[b]).read_unaligned(), F::pack(simd, along[b]));
                     let mut new = targets[b];
                     for k in 0..N {
                         new[k] = F::pack_fma(simd, back, old[k], F::pack_mul(simd, reach, new[k]));
                     }
-                    (targets[b], squares[b]) = (new, packed_dot::<F, S, N>(simd, &new, &new));
+                    (targets[b], terms[b]) = (new, packed_dot::<F, S, N>(simd, &new, &new));
                 }
-                let mut weights = along;
+                let squares = sum_each::<F, S>(simd, &terms);
+                let (mut weights, mut shrinks, mut all_safe) = (along, along, true);
                 for b in 0..BATCH {
                     let length = squares[b].sqrt();
                     weights[b] += length;
-                    shrinks[b] = if is_safe(squares[b]) {
-                        length.recip()
-                    } else {
-                        F::zero()
-                    };
+                    shrinks[b] = length.recip();
+                    all_safe &= is_safe(squares[b]);
                 }
-                for (b, &block) in blocks.iter().enumerate().take(BATCH) {
-                    if shrinks[b].is_zero() {
-                        continue;
+                // A row with no pull stays where it is.
+                for b in (0..count).take_while(|_| !all_safe) {
+                    if !is_safe(squares[b]) {
+                        targets[b] = row(blocks[b]).read_unaligned();
+                        (weights[b], shrinks[b]) = (F::zero(), F::one());
                     }
-                    let (old, shrink) = (row(block).read_unaligned(), F::pack(simd, shrinks[b]));
+                }
+                for b in 0..count {
+                    let (old, shrink) = (row(blocks[b]).read_unaligned(), F::pack(simd, shrinks[b]));
                     let (mut new, mut square) = (targets[b], zero);
                     for k in 0..N {
                         new[k] = F::pack_mul(simd, shrink, new[k]);
@@ -221,7 +221,7 @@ impl<F: Real> Sweeper<F> {
                     }
                     moved = F::pack_add(simd, moved, square);
                     gain = F::pack_fma(simd, F::pack(simd, weights[b]), square, gain);
-                    row(block).write_unaligned(new);
+                    row(blocks[b]).write_unaligned(new);
                 }
             }
         }
@@ -293,17 +293,18 @@ impl<F: Real> Sweeper<F> {
     }
 }
 
+/// A register whose lanes sum to ⟨a, b⟩.
 #[inline(always)]
 fn packed_dot<F: Real, S: Simd, const N: usize>(
     simd: S,
     a: &[F::Pack<S>; N],
     b: &[F::Pack<S>; N],
-) -> F {
+) -> F::Pack<S> {
     let mut sum = F::pack_mul(simd, a[0], b[0]);
     for k in 1..N {
         sum = F::pack_fma(simd, a[k], b[k], sum);
     }
-    F::pack_sum(simd, sum)
+    sum
 }
 
 /// `new ← Project((1 + β) g − β sym(g xᵀ) x)`, or `Project(g)` if that would raise the cost.

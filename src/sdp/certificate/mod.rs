@@ -1,5 +1,6 @@
 //! Dual feasible points. Nothing here trusts the factor: a bad one only gives a weak bound.
 
+mod ahead;
 pub(super) mod dominance;
 mod krylov;
 pub(super) mod plan;
@@ -11,6 +12,7 @@ use super::slack::{Slack, add_to_diagonal};
 use super::{Certificate, Certifier, Evidence, Problem, Settings};
 use crate::linalg::random::{self, Generator};
 use crate::{Error, Result, Stop};
+pub(super) use ahead::Ahead;
 use plan::{Allowance, Plan};
 
 /// The share of the allowed gap that goes into the shift δ. The rest is for rounding margins.
@@ -23,6 +25,7 @@ const SEED_OFFSET: u64 = 0x9e37_79b9_7f4a_7c15;
 pub(super) struct Prover<'a> {
     problem: &'a Problem,
     certifier: Certifier,
+    ahead: &'a Ahead<'a>,
     /// The factorisation to use, once that is decided.
     plan: Option<Option<Plan>>,
     rng: Generator,
@@ -32,7 +35,7 @@ pub(super) struct Prover<'a> {
 }
 
 impl<'a> Prover<'a> {
-    pub(super) fn new(problem: &'a Problem, settings: &Settings) -> Result<Self> {
+    pub(super) fn new(problem: &'a Problem, settings: &Settings, ahead: &'a Ahead<'a>) -> Result<Self> {
         if settings.certifier == Certifier::Cholesky && problem.coupling.explicit().is_none() {
             let reason =
                 "a Cholesky factorisation needs all the entries of the cost in one process";
@@ -42,6 +45,7 @@ impl<'a> Prover<'a> {
         Ok(Self {
             problem,
             certifier: settings.certifier,
+            ahead,
             plan: (settings.certifier == Certifier::Lanczos).then_some(None),
             rng: random::generator(settings.seed ^ SEED_OFFSET, problem.space()),
             random_starts: 0,
@@ -71,7 +75,8 @@ impl<'a> Prover<'a> {
                 true => f64::INFINITY,
                 false => plan::worth_of_proof(self.problem, matrix, delta),
             };
-            let plan = Plan::new(self.problem, Allowance { seconds, fits }, true, stop);
+            let ready = self.ahead.plan().filter(|plan| fits(plan.bytes())).cloned();
+            let plan = ready.or_else(|| Plan::new(self.problem, Allowance { seconds, fits }, true, stop));
             match plan {
                 None if stop.reason().is_some() => {}
                 None if insist => {

@@ -26,7 +26,7 @@ const PER_PRODUCT_ENTRY: f64 = 1e-9;
 /// Seconds per block that the ordering may take on a graph with no small separator.
 const PER_ORDERED_BLOCK: f64 = 3e-5;
 /// A proof is worth this many seconds, or this many times the time of Lanczos.
-const WORTH_OF_PROOF: (f64, f64) = (3.0, 3.0);
+pub(super) const WORTH_OF_PROOF: (f64, f64) = (3.0, 3.0);
 /// Jobs predicted to take longer than this many seconds run where they can be abandoned.
 const LONG_JOB: f64 = 0.1;
 /// Random graphs of a higher mean degree fill so much that ordering them costs more than it saves.
@@ -69,6 +69,11 @@ fn seconds(effort: Effort, sparse: bool) -> f64 {
     PER_OPERATION * effort.operations + indexing * effort.entries
 }
 
+fn bytes(effort: Effort, sparse: bool) -> f64 {
+    // Dense panels in a sparse factor store their upper triangles too.
+    effort.entries * if sparse { 16.0 } else { 8.0 }
+}
+
 impl Plan {
     /// The cheapest factorisation within the `allowance`, if there is one and `stop` lets it be
     /// found. A dense one is considered only if `dense`.
@@ -79,10 +84,8 @@ impl Plan {
         stop: &Stop,
     ) -> Option<Self> {
         let (matrix, d) = (problem.coupling.explicit()?, problem.block);
-        // Dense panels in a sparse factor store their upper triangles too.
         let allowed = |effort: Effort, sparse: bool| {
-            let bytes = effort.entries * if sparse { 16.0 } else { 8.0 };
-            seconds(effort, sparse) <= allowance.seconds && (allowance.fits)(bytes)
+            seconds(effort, sparse) <= allowance.seconds && (allowance.fits)(bytes(effort, sparse))
         };
         let effort = Effort::dense(matrix.size());
         let full = (dense && allowed(effort, false)).then_some(Self {
@@ -121,6 +124,11 @@ impl Plan {
     /// The predicted time of one factorisation.
     pub(in crate::sdp) fn seconds(&self) -> f64 {
         seconds(self.effort, self.sparse.is_some())
+    }
+
+    /// The memory of one factor.
+    pub(super) fn bytes(&self) -> f64 {
+        bytes(self.effort, self.is_sparse())
     }
 
     /// The predicted time of a solve with `columns` right-hand sides.

@@ -7,11 +7,11 @@ mod watch;
 
 use ndarray::Array2;
 
-use super::certificate::Prover;
+use super::certificate::{Ahead, Prover};
 use super::engine::{Engine, Workshop};
 use super::policy::Policy;
 use super::slack::Slack;
-use super::{Certificate, Control, Method, Phase, Problem, Settings, Solution, Status, start};
+use super::{Certificate, Certifier, Control, Method, Phase, Problem, Settings, Solution, Status, start};
 use crate::linalg::random::{self, Generator};
 use crate::{Result, Stop};
 use record::Record;
@@ -28,7 +28,7 @@ pub(super) fn solve(
 ) -> Result<Solution> {
     let limited = settings.time_limit.into_iter();
     let stop = &limited.fold(control.stop.clone(), Stop::after);
-    let given = control.start.take();
+    let (given, ahead) = (control.start.take(), Ahead::new(problem, stop));
     let mut staircase = Staircase {
         problem,
         settings,
@@ -39,7 +39,7 @@ pub(super) fn solve(
             settings,
             stop,
         }),
-        prover: Prover::new(problem, settings)?,
+        prover: Prover::new(problem, settings, &ahead)?,
         schedule: Schedule::new(),
         rng: random::generator(settings.seed, problem.space()),
         watch: Watch::default(),
@@ -53,7 +53,12 @@ pub(super) fn solve(
         }
         None => staircase.policy.start(&mut staircase.rng)?,
     };
-    staircase.climb(factor, promising)
+    let has_plan = staircase.policy.plan().is_some();
+    let climb = || staircase.climb(factor, promising);
+    match promising || has_plan || settings.certifier == Certifier::Lanczos {
+        true => climb(),
+        false => ahead.beside(climb),
+    }
 }
 
 struct Staircase<'a, 'c> {

@@ -100,12 +100,8 @@ pub struct Team<'a> {
 
 impl<'a> Team<'a> {
     pub fn begin(cluster: &'a Cluster, args: &'a RunArgs, shared: Shared) -> Result<Self, Failure> {
-        let mut session = unanimous(cluster, Session::begin(args, Rounding::default(), None))?;
-        session.settings = cluster.fitted(&session.settings);
-        // Setting up a problem takes a few products outside the pool of the solve. If this one
-        // cannot be built, neither can that, and the solve says so.
-        let threads = session.settings.threads().unwrap_or_default();
-        let _ = (rayon::ThreadPoolBuilder::new().num_threads(threads)).build_global();
+        let session = Session::begin_with(args, Rounding::default(), None, |s| cluster.fitted(&s));
+        let session = unanimous(cluster, session)?;
         Ok(Self {
             session,
             cluster,
