@@ -8,7 +8,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Why a call was refused or could not finish.
 ///
-/// An argmin `Executor` wraps it in its own error type; `downcast_ref` gets it back.
+/// An argmin `Executor` wraps it in its own error type; `Error::from`, and so `?`, gets it back.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -74,8 +74,12 @@ pub enum Error {
         cause: std::io::Error,
     },
     /// The work would pass one of the limits stated in the manual.
-    #[error("too large: {0}")]
-    TooLarge(String),
+    #[error("too large: {reason}")]
+    #[non_exhaustive]
+    TooLarge {
+        /// What is needed, and what is allowed.
+        reason: String,
+    },
     /// A [`Stop`](crate::Stop) ended the call before it had anything to return.
     #[error("{0} before there was an answer")]
     Stopped(StopReason),
@@ -90,7 +94,14 @@ pub enum Error {
     },
     /// The user's own objective or strategy failed.
     #[error(transparent)]
-    User(#[from] argmin::core::Error),
+    User(argmin::core::Error),
+}
+
+/// Takes this crate's own error back out of argmin's wrapper. Any other is the user's.
+impl From<argmin::core::Error> for Error {
+    fn from(error: argmin::core::Error) -> Self {
+        error.downcast().unwrap_or_else(Self::User)
+    }
 }
 
 impl Error {
@@ -98,6 +109,11 @@ impl Error {
     pub fn invalid(name: &'static str, reason: impl Into<String>) -> Self {
         let reason = reason.into();
         Self::Invalid { name, reason }
+    }
+
+    pub(crate) fn too_large(reason: impl Into<String>) -> Self {
+        let reason = reason.into();
+        Self::TooLarge { reason }
     }
 
     pub(crate) fn check_finite(name: &'static str, data: &impl Vector) -> Result<()> {

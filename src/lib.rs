@@ -22,22 +22,16 @@ pub use argmin;
 pub use ndarray;
 pub use rand;
 
+/// Has the tests compile and run every Rust snippet of the manual.
 #[cfg(doctest)]
-#[doc = include_str!("../docs/formats.md")]
-struct FormatsPage;
-
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    static K: std::sync::OnceLock<Vec<(String, f64)>> = std::sync::OnceLock::new();
-    let k = K.get_or_init(|| {
-        std::env::vars()
-            .filter_map(|(k, v)| Some((k.strip_prefix("K_")?.to_owned(), v.parse().ok()?)))
-            .collect()
-    });
-    k.iter().find(|e| e.0 == name).map_or(default, |e| e.1)
-}
-
-#[cfg(doctest)]
-mod framework_manual {
+mod manual {
+    #[doc = include_str!("../README.md")]
+    struct Readme;
+    #[doc = include_str!("../docs/formats.md")]
+    struct Formats;
+    #[cfg(feature = "mpi")]
+    #[doc = include_str!("../docs/clusters.md")]
+    struct Clusters;
     #[doc = include_str!("../docs/problems.md")]
     struct Problems;
     #[doc = include_str!("../docs/extending.md")]

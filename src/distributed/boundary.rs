@@ -48,7 +48,7 @@ impl Boundary {
         let received = distinct(records.iter().map(|record| record[1] as usize));
         if u32::try_from(received.len()).is_err() {
             let excess = format!("process {} borders on 2^32 rows or more", cluster.process());
-            return Err(Error::TooLarge(excess));
+            return Err(Error::too_large(excess));
         }
         let owner = |record: &Record| partition.owner(record[1] as usize) as u32;
         let sent = distinct(records.iter().map(|r| (owner(r), r[0] as u32)));

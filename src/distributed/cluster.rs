@@ -9,7 +9,7 @@ use mpi::traits::{Communicator, CommunicatorCollectives, Root};
 use mpi::{Rank, Threading, environment};
 
 use super::machine::Machine;
-use crate::linalg::{Space, compensated_sum};
+use crate::linalg::{Sealed, Space, compensated_sum};
 use crate::sdp::Settings;
 use crate::{Error, Result, StopReason};
 
@@ -38,7 +38,7 @@ pub(super) struct Link {
 
 #[allow(unsafe_code)]
 // SAFETY: a communicator is a handle that any thread may use at the threading level that
-// `Cluster::new` requires, provided that they take turns, which the mutex around a link ensures.
+// `Cluster::world` requires, provided that they take turns, which the mutex around a link ensures.
 unsafe impl Send for Link {}
 
 impl Drop for Link {
@@ -56,34 +56,34 @@ impl Cluster {
     /// panic in one process aborts them all, since the others would wait for it for ever.
     ///
     /// # Errors
-    /// If MPI has been started before, or as for [`new`](Self::new).
+    /// If MPI has been started before, or as for [`world`](Self::world).
     pub fn run<T>(job: impl FnOnce(&Self) -> T) -> Result<T> {
         let started = mpi::initialize_with_threading(Threading::Serialized);
-        let reason = "it can be started only once; use `Cluster::new` while it runs";
+        let reason = "it can be started only once; use `Cluster::world` while it runs";
         let (universe, _) = started.ok_or_else(|| Error::invalid("use of MPI", reason))?;
         let world = universe.world();
-        let cluster = Self::new(&world)?;
+        let cluster = Self::world()?;
         let outcome = catch_unwind(AssertUnwindSafe(|| job(&cluster)));
         let value = outcome.unwrap_or_else(|_| world.abort(PANICKED));
         world.barrier();
         Ok(value)
     }
 
-    /// The processes of `communicator`, for a program that starts MPI itself. It is duplicated, so
-    /// the program's own messages are safe. Collective.
+    /// The processes of `MPI_COMM_WORLD`, for a program that starts MPI itself. The communicator is
+    /// duplicated, so the program's own messages are safe. Collective.
     ///
     /// A solve calls MPI from a thread of its pool. Unless MPI was started with
-    /// [`Threading::Multiple`], no other thread may call it meanwhile.
+    /// `MPI_THREAD_MULTIPLE`, no other thread may call it meanwhile.
     ///
     /// # Errors
-    /// If MPI is not running, or its threading level is under [`Threading::Serialized`].
-    pub fn new(communicator: &impl Communicator) -> Result<Self> {
+    /// If MPI is not running, or its threading level is under `MPI_THREAD_SERIALIZED`.
+    pub fn world() -> Result<Self> {
         let is_running = environment::is_initialized() && !environment::is_finalized();
         if !is_running || environment::threading_support() < Threading::Serialized {
             let reason = "it must be running with MPI_THREAD_SERIALIZED or above";
             return Err(Error::invalid("use of MPI", reason));
         }
-        let communicator = communicator.duplicate();
+        let communicator = SimpleCommunicator::world().duplicate();
         Ok(Self {
             process: communicator.rank() as usize,
             processes: communicator.size() as usize,
@@ -195,6 +195,8 @@ impl Cluster {
         link.bytes_sent += (copies * size_of_val(values)) as u64;
     }
 }
+
+impl Sealed for Cluster {}
 
 impl Space for Cluster {
     fn sum(&self, values: &mut [f64]) {

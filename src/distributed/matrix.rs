@@ -50,7 +50,16 @@ impl Matrix {
     ///
     /// # Errors
     /// If an index is out of range, a value or a sum is not finite, or `rows` is 2³¹ or more.
-    pub fn from_entries<I>(cluster: &Cluster, rows: usize, entries: I) -> Result<Self>
+    pub fn from_entries(
+        cluster: &Cluster,
+        rows: usize,
+        entries: impl IntoIterator<Item = (usize, usize, f64)>,
+    ) -> Result<Self> {
+        Self::from_repeatable(cluster, rows, Vec::from_iter(entries).iter().copied())
+    }
+
+    /// The same with no copy, for `entries` whose clone gives the same ones again.
+    pub(super) fn from_repeatable<I>(cluster: &Cluster, rows: usize, entries: I) -> Result<Self>
     where
         I: IntoIterator<Item = (usize, usize, f64), IntoIter: Clone>,
     {
@@ -84,7 +93,7 @@ impl Matrix {
 
         let inside = entries.filter(is_interior).chain(inside.iter().map(entry));
         let inside = inside.map(|(i, j, value)| (i - own.start, j - own.start, value));
-        let parts = SparseMatrix::from_entries(rows, inside)
+        let parts = SparseMatrix::from_repeatable(rows, inside)
             .and_then(|interior| Ok((interior, Boundary::new(cluster, partition, across)?)));
         let (interior, boundary) = cluster.agree(parts)?;
         Ok(Self {

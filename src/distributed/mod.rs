@@ -2,7 +2,8 @@
 //!
 //! There is no solver here. A [`Cluster`] is a [`Space`](crate::linalg::Space) and a [`Matrix`] is
 //! a [`SymmetricOperator`](crate::linalg::SymmetricOperator), and the solvers of one process run
-//! on them as they are. Factors, duals and labels hold the rows of the process that has them, and
+//! on them as they are, given a set that is [`spread_over`](crate::manifold::Oblique::spread_over)
+//! the same cluster. Factors, duals and labels hold the rows of the process that has them, and
 //! every other result is the same on all processes.
 //!
 //! A call marked *collective* must be made by every process, in the same order and with the same
@@ -38,5 +39,3 @@ pub use matrix::Matrix;
 pub use maxcut::MaxCut;
 pub use reader::{Input, Reader};
 pub use solution::{read_factor, write_solution};
-
-pub use mpi;

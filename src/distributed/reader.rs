@@ -79,7 +79,7 @@ impl<'a> Reader<'a> {
     }
 
     /// Gives up when `stop` fires. If it fires on one process, the others first end their pass.
-    pub fn stop(mut self, stop: Stop) -> Self {
+    pub fn stop_on(mut self, stop: Stop) -> Self {
         self.stop = stop;
         self
     }
@@ -96,7 +96,9 @@ impl<'a> Reader<'a> {
     ///
     /// # Errors
     /// See [`Reader`]. [`Error::Invalid`] unless `block` divides the rows.
-    pub fn matrix(self, block: NonZeroUsize) -> Result<Parsed<Input>> {
+    pub fn matrix(self, block: usize) -> Result<Parsed<Input>> {
+        let block = NonZeroUsize::new(block);
+        let block = block.ok_or_else(|| Error::invalid("block size", "it must be at least 1"))?;
         self.read(Content::Matrix, block)
     }
 
@@ -112,7 +114,7 @@ impl<'a> Reader<'a> {
         };
         let value = Input {
             edges: cluster.count(edges as u64) as usize,
-            matrix: Matrix::from_entries(cluster, rows.len(), entries.iter())?,
+            matrix: Matrix::from_repeatable(cluster, rows.len(), entries.iter())?,
             first_id: outline.first_id,
         };
         Ok(Parsed {
@@ -205,32 +207,34 @@ impl<'a> Reader<'a> {
         };
         check_shareable(&self.path)?;
         let reader = io::Reader::open(&self.path)?.format(self.format);
-        reader.stop(self.stop.clone()).read(what, formats, |file| {
-            let mut digest = 0;
-            let mut see = |state: &mut S, entry: Entry| {
-                let place = u64::from(entry.i) << 32 | u64::from(entry.j);
-                digest = mix(mix(digest, place), entry.value.map_or(1, f64::to_bits));
-                visit(state, entry)
-            };
-            let (rows, symmetric, first_id, state) = if file.format == Format::Gset {
-                let header = gset::Header::read(file.text)?;
-                let mut state = begin(header.nodes.get())?;
-                let first_id = header.visit(file.text, |entry| see(&mut state, entry))?;
-                (header.nodes.get(), true, first_id, state)
-            } else {
-                let header = matrix_market::Header::read(file.text)?;
-                let mut state = begin(header.size.get())?;
-                header.visit(file.text, |entry| see(&mut state, entry))?;
-                (header.size.get(), header.symmetric, 1, state)
-            };
-            let outline = Outline {
-                rows,
-                symmetric,
-                first_id,
-                digest,
-            };
-            Ok((outline, state))
-        })
+        reader
+            .stop_on(self.stop.clone())
+            .read(what, formats, |file| {
+                let mut digest = 0;
+                let mut see = |state: &mut S, entry: Entry| {
+                    let place = u64::from(entry.i) << 32 | u64::from(entry.j);
+                    digest = mix(mix(digest, place), entry.value.map_or(1, f64::to_bits));
+                    visit(state, entry)
+                };
+                let (rows, symmetric, first_id, state) = if file.format == Format::Gset {
+                    let header = gset::Header::read(file.text)?;
+                    let mut state = begin(header.nodes.get())?;
+                    let first_id = header.visit(file.text, |entry| see(&mut state, entry))?;
+                    (header.nodes.get(), true, first_id, state)
+                } else {
+                    let header = matrix_market::Header::read(file.text)?;
+                    let mut state = begin(header.size.get())?;
+                    header.visit(file.text, |entry| see(&mut state, entry))?;
+                    (header.size.get(), header.symmetric, 1, state)
+                };
+                let outline = Outline {
+                    rows,
+                    symmetric,
+                    first_id,
+                    digest,
+                };
+                Ok((outline, state))
+            })
     }
 
     fn blame(&self, error: Error) -> Error {

@@ -40,7 +40,7 @@ impl<T: Copy + Default> Parcels<T> {
     pub(super) fn arrange(&mut self, items: &[usize], width: usize) -> Result<()> {
         let len = items.iter().sum::<usize>() * width;
         if Count::try_from(len).is_err() {
-            return Err(Error::TooLarge(format!(
+            return Err(Error::too_large(format!(
                 "a process would exchange {len} numbers at once, and MPI counts under 2^31; use \
                  more processes"
             )));
@@ -75,9 +75,12 @@ impl Cluster {
         let mut received = PartitionMut::new(&mut received.data[..], counts, offsets);
         mpi::request::scope(|scope| {
             let all = &link.communicator;
-            let request = all.immediate_all_to_all_varcount_into(scope, &sent, &mut received);
+            let mut pending =
+                Some(all.immediate_all_to_all_varcount_into(scope, &sent, &mut received));
             // Most MPI libraries move a long message only while they are being called.
-            let pending = work.fold(Some(request), |pending, ()| pending?.test().err());
+            for () in work {
+                pending = pending.and_then(|request| request.test().err());
+            }
             if let Some(request) = pending {
                 request.wait_without_status();
             }
@@ -112,6 +115,7 @@ impl Cluster {
     ///
     /// # Errors
     /// On the first process alone, if its `out` or any `part` fails. No process is left waiting.
+    #[doc(hidden)]
     pub fn concatenate(
         &self,
         out: &mut dyn Write,

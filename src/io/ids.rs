@@ -65,7 +65,7 @@ impl Table {
         let place = self.len() as u32;
         limits::check_nodes(self.len() + 1)?;
         let room = self.numbers.try_reserve(1).and(self.words.try_reserve(1));
-        room.map_err(|_| Error::TooLarge(format!("no memory is left after {place} names")))?;
+        room.map_err(|_| Error::too_large(format!("no memory is left after {place} names")))?;
         match name {
             NodeName::Number(id) => self.numbers.insert(id, place),
             NodeName::Text(word) => self.words.insert(word.to_owned(), place),

@@ -51,7 +51,7 @@ pub(super) fn read_failure(cause: io::Error) -> Error {
 /// Names the file that an error from reading is about.
 pub(crate) fn in_file(name: &str, error: Error) -> Error {
     let mut error = match error {
-        Error::TooLarge(_) => fault(None, error.to_string(), "use a smaller problem"),
+        Error::TooLarge { .. } => fault(None, error.to_string(), "use a smaller problem"),
         Error::NotFinite { .. } => fault(None, error.to_string(), "scale the values down"),
         error => error,
     };

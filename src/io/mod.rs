@@ -28,7 +28,9 @@ mod tests;
 mod text;
 mod write;
 
-pub use atomic::{check_writable, write_atomically};
+#[doc(hidden)]
+pub use atomic::check_writable;
+pub use atomic::write_atomically;
 pub use format::Format;
 pub use g2o::write_g2o;
 pub use gset::write_gset;
@@ -36,4 +38,5 @@ pub use matrix_market::write_matrix_market;
 pub use reader::{Parsed, Reader};
 pub use sdpa::SdpFile;
 pub use solution_file::SolutionFile;
+#[doc(hidden)]
 pub use write::write_csv;

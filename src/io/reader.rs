@@ -101,7 +101,7 @@ impl<'a> Reader<'a> {
 
     /// Gives up when `stop` fires. It is polled after every 16 KiB.
     #[must_use]
-    pub fn stop(mut self, stop: Stop) -> Self {
+    pub fn stop_on(mut self, stop: Stop) -> Self {
         self.stop = stop;
         self
     }

@@ -13,6 +13,7 @@ use super::archive::{FORMAT_VERSION, Member, write_archive};
 use super::message::{fault, in_file, quoted, read_failure};
 use super::npy::{self, ArrayStream, SAVE_AGAIN};
 use super::text::{EXPANSION_GRACE, MAX_EXPANSION};
+use crate::sdp::Solution;
 use crate::{Error, Result};
 
 /// The arrays of a solution, as `numpy.load` gives them. Rows are in the order of the nodes.
@@ -88,11 +89,32 @@ impl SolutionFile {
     /// Writes an uncompressed `.npz`, as [`write_atomically`](super::write_atomically) does.
     ///
     /// # Errors
-    /// [`Error::Io`] if the file cannot be written.
+    /// [`Error::Io`] if the file cannot be written. [`Error::NotFinite`] or [`Error::Invalid`] for
+    /// values that [`read`](Self::read) would refuse.
     pub fn write(&self, path: impl AsRef<Path>) -> Result<()> {
+        Error::check_finite("the factor", &self.factor)?;
+        for blocks in self.dual.iter().chain(&self.rotations) {
+            Error::check_finite("the solution", blocks)?;
+        }
+        if (self.assignment.iter().flatten()).any(|label| !(-1..=1).contains(label)) {
+            return Err(Error::invalid(
+                "assignment",
+                "its labels must be -1, 0 or 1",
+            ));
+        }
         let (dual, rotations) = (self.dual.as_ref(), self.rotations.as_ref());
         let members = Member::of(&self.factor, dual, rotations, self.assignment.as_ref());
         write_archive(path.as_ref(), &members, Member::write)
+    }
+}
+
+/// The factor and the dual of a relaxation.
+impl From<Solution> for SolutionFile {
+    fn from(solution: Solution) -> Self {
+        Self {
+            dual: solution.certificate.map(|certificate| certificate.dual),
+            ..Self::new(solution.factor)
+        }
     }
 }
 

@@ -9,7 +9,14 @@ use super::kernels::rows::SparseRows;
 /// predict where a row ends, and the windows keep neighbours close in memory.
 const WINDOW: usize = 2048;
 
+/// The rows in a wave. At the usual ranks they stay in the last-level cache through all its colours.
+const WAVE: usize = 1 << 15;
+
 /// A greedy colouring of the blocks of a symmetric matrix.
+///
+/// Where neighbours have close numbers, the colours are cut into waves, so that a sweep passes
+/// through memory once and not once a colour. Every block still comes after its neighbours of lower
+/// colours and before the others, so the updates are the same.
 pub(crate) struct Colouring {
     /// Every block, class by class.
     pub order: Vec<u32>,
@@ -40,6 +47,7 @@ impl Colouring {
             colours[rows].fill(class as u32 + 1);
         }
 
+        let members = in_waves(matrix, d, &members, &colours).unwrap_or(members);
         let (mut order, mut classes) = (Vec::with_capacity(count), Vec::new());
         for mut class in members {
             for window in class.chunks_mut(WINDOW) {
@@ -49,5 +57,56 @@ impl Colouring {
             order.append(&mut class);
         }
         Self { order, classes }
+    }
+}
+
+/// The `members` of each colour, cut into waves; unless there is one, or most blocks would be late.
+fn in_waves<F: Real>(
+    matrix: &SparseRows<F>,
+    d: usize,
+    members: &[Vec<u32>],
+    colours: &[u32],
+) -> Option<Vec<Vec<u32>>> {
+    let count = Some(matrix.len().div_ceil(WAVE)).filter(|&count| count > 1)?;
+    let (mut waves, mut late) = (vec![0; matrix.len()], 0);
+    let mut classes = vec![Vec::new(); count * members.len()];
+    for (colour, class) in members.iter().enumerate() {
+        for &block in class {
+            let rows = block as usize * d..(block as usize + 1) * d;
+            let (own, first) = (rows.start / WAVE, rows.start);
+            let neighbours = rows.clone().flat_map(|row| matrix.columns(row));
+            let earlier = neighbours.filter(|&&other| colours[other as usize] < colours[first]);
+            let wave = earlier.fold(own, |wave, &other| waves[other as usize].max(wave));
+            late += usize::from(wave > own + 1);
+            waves[rows].fill(wave);
+            classes[wave * members.len() + colour].push(block);
+        }
+    }
+    classes.retain(|class| !class.is_empty());
+    (8 * late * d < matrix.len()).then_some(classes)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::linalg::SparseMatrix;
+
+    #[test]
+    fn waves_list_each_block_once_and_keep_neighbours_in_different_classes() {
+        for d in [1, 3] {
+            let n = 3 * (WAVE + 7);
+            let ring = (0..n).flat_map(|i| [d, 100 * d].map(|step| (i, (i + step) % n, 1.0)));
+            let matrix = SparseMatrix::<f64>::from_entries(n, ring).unwrap();
+            let Colouring { order, classes } = Colouring::new(matrix.rows(), d);
+            let mut class_of = vec![None; n / d];
+            for (number, class) in classes.iter().enumerate() {
+                assert!(class.len() * d <= WAVE);
+                for &block in &order[class.clone()] {
+                    assert_eq!(class_of[block as usize].replace(number), None);
+                }
+            }
+            assert!(class_of.iter().all(Option::is_some));
+            assert!((matrix.entries()).all(|(i, j, _)| class_of[i / d] != class_of[j / d]));
+        }
     }
 }

@@ -4,7 +4,7 @@ use ndarray::{Array1, ArrayView2, ArrayViewMut2};
 
 use super::kernels::elementwise;
 use super::operator::with_row_major;
-use super::{Real, SparseMatrix, StoredOperator, SymmetricOperator, Vector};
+use super::{Real, Sealed, SparseMatrix, StoredOperator, SymmetricOperator, Vector};
 use crate::{Error, Result};
 
 /// Columns handled at once, so that uᵀx fits on the stack.
@@ -112,6 +112,8 @@ impl<F: Real> SymmetricOperator for SparsePlusLowRank<F> {
         Some(sums)
     }
 }
+
+impl<F> Sealed for SparsePlusLowRank<F> {}
 
 impl<F: Real> StoredOperator for SparsePlusLowRank<F> {
     fn sparse_part(&self) -> &SparseMatrix<F> {

@@ -17,6 +17,9 @@ mod sparse;
 pub(crate) mod tall;
 mod vector;
 
+/// A supertrait that other crates cannot implement, so that its subtraits can gain methods.
+pub(crate) trait Sealed {}
+
 pub use dense_matrix::DenseMatrix;
 pub(crate) use entrywise::Entrywise;
 pub use low_rank::SparsePlusLowRank;

@@ -6,9 +6,13 @@ use std::sync::Arc;
 
 use ndarray::{Array1, ArrayView2, ArrayViewMut2};
 
-use super::{Local, Real, Space, SparseMatrix, lanczos};
+use super::{Local, Real, Sealed, Space, SparseMatrix, lanczos};
 
 /// A symmetric n × n matrix C that multiplies n × r matrices.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a `SymmetricOperator`",
+    note = "use `DenseMatrix::new` for an ndarray, `SparseMatrix::from_entries` for entries, or `MatrixFree::new` for a closure"
+)]
 pub trait SymmetricOperator {
     /// The type of the entries.
     type Scalar: Real;
@@ -69,12 +73,13 @@ macro_rules! forward_operator {
 
 forward_operator!(&C, Box<C>, Arc<C>);
 
-/// An operator whose entries can be read: A + Σₖ wₖ uₖ uₖᵀ, with A sparse.
+/// An operator whose entries can be read: A + Σₖ wₖ uₖ uₖᵀ, with A sparse. Sealed.
 #[diagnostic::on_unimplemented(
     message = "coordinate descent needs the entries of the cost, and `{Self}` does not give them",
     note = "use a `SparseMatrix` or `SparsePlusLowRank`, or another solver"
 )]
-pub trait StoredOperator: SymmetricOperator {
+#[allow(private_bounds)]
+pub trait StoredOperator: Sealed + SymmetricOperator {
     /// A.
     fn sparse_part(&self) -> &SparseMatrix<Self::Scalar>;
 
@@ -83,6 +88,8 @@ pub trait StoredOperator: SymmetricOperator {
         &[]
     }
 }
+
+impl<C: StoredOperator + ?Sized> Sealed for &C {}
 
 impl<C: StoredOperator + ?Sized> StoredOperator for &C {
     fn sparse_part(&self) -> &SparseMatrix<C::Scalar> {

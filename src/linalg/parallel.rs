@@ -12,14 +12,14 @@ use crate::{Error, Result};
 const PIECE: usize = 1024;
 
 /// Scalar operations under which a half is not offered to another thread: a few microseconds.
-const SHARED_WORK: usize = 1 << 16;
+const SHARED_WORK: usize = 16_000;
 
 /// Scalar operations under which a whole loop stays on one thread. Below it, moving rows between
 /// the cores' caches cost more than the second core gained.
-const PARALLEL_WORK: usize = 1 << 19;
+const PARALLEL_WORK: usize = 100_000;
 
 /// Entering the pool from outside wakes a sleeping thread, which needs this much more work to pay.
-const OUTSIDE_POOL: usize = 8;
+const OUTSIDE_POOL: usize = 40;
 
 /// Runs `job` on `threads` threads, or on the current pool. `entries` measures the job: one that is
 /// too small ever to be shared runs where it is, and starts no thread. If any process of `space`
@@ -112,7 +112,7 @@ impl Loop {
         body: impl Fn(Range<usize>, D) -> [f64; K] + Sync,
     ) -> [f64; K] {
         let threshold = match rayon::current_thread_index() {
-            Some(_) => crate::knob("PW", PARALLEL_WORK as f64) as usize,
+            Some(_) => PARALLEL_WORK,
             None => PARALLEL_WORK * OUTSIDE_POOL,
         };
         let work = self.items.saturating_mul(self.work_per_item);
@@ -135,10 +135,7 @@ impl Loop {
         let (first, second) = data.divide(half);
         let left = || self.halve(range.start..middle, first, threads, body);
         let right = || self.halve(middle..range.end, second, threads, body);
-        let (a, b) = if threads
-            && half.saturating_mul(self.work_per_item)
-                >= crate::knob("SW", SHARED_WORK as f64) as usize
-        {
+        let (a, b) = if threads && half.saturating_mul(self.work_per_item) >= SHARED_WORK {
             rayon::join(left, right)
         } else {
             (left(), right())

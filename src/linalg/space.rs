@@ -2,14 +2,16 @@
 
 use std::fmt::Debug;
 
+use super::Sealed;
 use crate::{Stop, StopReason};
 
 /// The processes that share the rows of every point.
 ///
 /// Solvers compute partial sums over the rows that they hold and complete them here, so the same
 /// solver runs on one process or many. Every process must make the same calls in the same order,
-/// and gets the same results.
-pub trait Space: Debug + Send + Sync {
+/// and gets the same results. Sealed.
+#[allow(private_bounds)]
+pub trait Space: Sealed + Debug + Send + Sync {
     /// Replaces each value by its sum over the processes.
     fn sum(&self, values: &mut [f64]);
 
@@ -59,6 +61,8 @@ impl dyn Space + '_ {
 /// The [`Space`] of a single process.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Local;
+
+impl Sealed for Local {}
 
 impl Space for Local {
     fn sum(&self, _values: &mut [f64]) {}

@@ -4,7 +4,7 @@ use ndarray::{ArrayView2, ArrayViewMut2};
 
 use super::kernels::rows::SparseRows;
 use super::operator::with_row_major;
-use super::{DenseMatrix, Real, StoredOperator, SymmetricOperator};
+use super::{DenseMatrix, Real, Sealed, StoredOperator, SymmetricOperator};
 use crate::{Error, Result};
 
 /// A sparse symmetric matrix: both triangles by rows, with 32-bit column numbers.
@@ -29,12 +29,20 @@ impl<F: Real> SparseMatrix<F> {
     ///
     /// # Errors
     /// If an index is out of range, a value or a sum is not finite, or `size` is 2³¹ or more.
-    pub fn from_entries<I>(size: usize, entries: I) -> Result<Self>
+    pub fn from_entries(
+        size: usize,
+        entries: impl IntoIterator<Item = (usize, usize, F)>,
+    ) -> Result<Self> {
+        Self::from_repeatable(size, Vec::from_iter(entries).iter().copied())
+    }
+
+    /// The same with no copy, for `entries` whose clone gives the same ones again.
+    pub(crate) fn from_repeatable<I>(size: usize, entries: I) -> Result<Self>
     where
         I: IntoIterator<Item = (usize, usize, F), IntoIter: Clone>,
     {
         if i32::try_from(size).is_err() {
-            return Err(Error::TooLarge(format!(
+            return Err(Error::too_large(format!(
                 "a sparse matrix has under 2^31 rows, not {size}"
             )));
         }
@@ -161,6 +169,8 @@ impl<F: Real> SymmetricOperator for SparseMatrix<F> {
     }
 }
 
+impl<F> Sealed for SparseMatrix<F> {}
+
 impl<F: Real> StoredOperator for SparseMatrix<F> {
     fn sparse_part(&self) -> &Self {
         self
@@ -178,6 +188,6 @@ impl<F: Real, I: sprs::SpIndex, P: sprs::SpIndex> TryFrom<&sprs::CsMatI<F, I, P>
         let size = matrix.rows();
         Error::check_shape("the matrix", &[size, size], &[size, matrix.cols()])?;
         let entry = |(&value, (row, column)): (&F, (I, I))| (row.index(), column.index(), value);
-        Self::from_entries(size, Vec::from_iter(matrix.iter().map(entry)))
+        Self::from_entries(size, matrix.iter().map(entry))
     }
 }

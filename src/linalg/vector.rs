@@ -18,6 +18,10 @@ const STREAM: usize = 4096;
 /// expose its runs; the arithmetic is provided, with SIMD and threads.
 ///
 /// Methods that take two vectors panic if their shapes differ.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a `Vector`",
+    note = "arrays, `Vec`s and pairs of them are, with `f32` or `f64` entries; a type of your own exposes its runs of scalars"
+)]
 pub trait Vector: Clone {
     /// The type of the entries.
     type Scalar: Real;

@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 
 use ndarray::{Array2, ArrayViewMut2};
 
-use super::{Projection, Set};
+use super::{Blockwise, Projection, Set};
 use crate::linalg::kernels::polar;
 use crate::linalg::parallel::{Items, Loop};
 use crate::linalg::{Real, Vector};
@@ -85,6 +85,8 @@ impl<F: Real, B: BlockProjection<F>> Projection for BlockProduct<B, F> {
     }
 }
 
+impl<F: Real, B: BlockProjection<F>> Blockwise for BlockProduct<B, F> {}
+
 /// A stack of `count` blocks of `rows` × `columns`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Shape {
@@ -102,7 +104,7 @@ impl Shape {
         let mut factors = [rows, columns, 2 * size_of::<f64>()].into_iter();
         if factors.try_fold(count.max(1), usize::checked_mul).is_none() {
             let size = format!("{count} blocks of {rows} x {columns} cannot be addressed");
-            return Err(Error::TooLarge(size));
+            return Err(Error::too_large(size));
         }
         Ok(Self {
             count,

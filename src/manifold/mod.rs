@@ -47,7 +47,7 @@ pub use product::Product;
 pub use retraction::{DefaultRetraction, Geodesic, Projective, Qr, Retraction};
 pub use riemannian::Manifold;
 pub(crate) use set::check_feasible;
-pub use set::{Projection, Set};
+pub use set::{Blockwise, Projection, Set};
 pub use sets::{Ball, Bounds, NonnegativeSphere, Simplex};
 pub use special_orthogonal::SpecialOrthogonal;
 pub use sphere::Sphere;

@@ -1,10 +1,14 @@
 //! Matrices with unit rows: the factors of SDPs with a unit diagonal.
 
+use std::sync::Arc;
+
 use ndarray::Array2;
 
-use super::{Blocks, Geodesic, Projection, Retraction, Set, StiefelProduct, Submanifold};
+use super::{
+    Blocks, Blockwise, Geodesic, Projection, Retraction, Set, StiefelProduct, Submanifold,
+};
 use crate::Result;
-use crate::linalg::Real;
+use crate::linalg::{Real, Space};
 
 /// The n × r matrices whose rows have length one: a [`StiefelProduct`] with blocks of one row.
 ///
@@ -21,6 +25,12 @@ impl<F: Real> Oblique<F> {
     pub fn new(rows: usize, rank: usize) -> Result<Self> {
         StiefelProduct::new(rows, 1, rank).map(Self)
     }
+
+    /// Makes these rows one process's share of a matrix that is spread over `space`.
+    #[must_use]
+    pub fn spread_over(self, space: Arc<dyn Space>) -> Self {
+        Self(self.0.spread_over(space))
+    }
 }
 
 impl<F: Real> Set for Oblique<F> {
@@ -29,6 +39,10 @@ impl<F: Real> Set for Oblique<F> {
 
     fn check_shape(&self, point: &Array2<F>) -> Result<()> {
         self.0.check_shape(point)
+    }
+
+    fn space(&self) -> &dyn Space {
+        self.0.space()
     }
 }
 
@@ -41,6 +55,8 @@ impl<F: Real> Projection for Oblique<F> {
         self.0.blocks()
     }
 }
+
+impl<F: Real> Blockwise for Oblique<F> {}
 
 impl<F: Real> Submanifold for Oblique<F> {
     fn zeros(&self) -> Array2<F> {

@@ -37,7 +37,7 @@ pub(super) fn check_size(shape: &[usize]) -> Result<()> {
     match shape.iter().try_fold(2 * size_of::<f64>(), bytes) {
         Some(0) => Err(Error::invalid("shape", format!("{shape:?} is empty"))),
         Some(_) => Ok(()),
-        None => Err(Error::TooLarge(format!(
+        None => Err(Error::too_large(format!(
             "an array of shape {shape:?} cannot be addressed"
         ))),
     }

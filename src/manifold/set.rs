@@ -5,6 +5,10 @@ use crate::linalg::{Local, Real, Space, Vector};
 use crate::{Error, Result};
 
 /// A set of points: what [`Projection`] and [`Manifold`](super::Manifold) have in common.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a `Set`",
+    note = "implement `Set` to name its `Scalar` and `Point`, and then `Projection` or `Manifold`"
+)]
 pub trait Set {
     /// `f32` or `f64`.
     type Scalar: Real;
@@ -41,6 +45,13 @@ pub trait Projection: Set<Point: Vector<Scalar = <Self as Set>::Scalar>> {
         None
     }
 }
+
+/// Marks a [`Projection`] whose [`blocks`](Projection::blocks) are always there.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a product of blocks, which coordinate descent needs",
+    note = "use `Oblique`, `StiefelProduct` or a `BlockProduct`, or another solver"
+)]
+pub trait Blockwise: Projection {}
 
 /// Checks that `point` has the right shape, is finite, and is in `set` to half its digits.
 pub(crate) fn check_feasible<S: Projection + ?Sized>(set: &S, point: &S::Point) -> Result<()> {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use ndarray::{Array2, ArrayView2, Axis, Ix2, concatenate, s};
 
 use super::blocks::Shape;
-use super::{Blocks, Geodesic, Projection, Retraction, Set, Submanifold};
+use super::{Blocks, Blockwise, Geodesic, Projection, Retraction, Set, Submanifold};
 use crate::linalg::kernels::elementwise;
 use crate::linalg::parallel::Items;
 use crate::linalg::{Local, Real, Space, Vector, aligned_zeros, dense};
@@ -91,6 +91,8 @@ impl<F: Real> Projection for StiefelProduct<F> {
         Some(Blocks::orthonormal(self.shape))
     }
 }
+
+impl<F: Real> Blockwise for StiefelProduct<F> {}
 
 impl<F: Real> Submanifold for StiefelProduct<F> {
     fn zeros(&self) -> Array2<F> {

@@ -2,7 +2,8 @@
 
 use argmin::core::TerminationReason;
 
-use crate::manifold::{DefaultRetraction, Set};
+use super::Objective;
+use crate::manifold::{DefaultRetraction, Manifold, Retraction, Set};
 use crate::{Stop, StopReason};
 
 /// Minimise an objective over a set. Every solver in this crate takes the same value.
@@ -14,7 +15,7 @@ pub struct ManifoldProblem<S, O, R = DefaultRetraction> {
     stop: Option<Stop>,
 }
 
-impl<S: Set, O> ManifoldProblem<S, O> {
+impl<S: Set, O: Objective<Scalar = S::Scalar, Point = S::Point>> ManifoldProblem<S, O> {
     /// The problem of minimising `objective` over `set`.
     pub fn new(set: S, objective: O) -> Self {
         Self {
@@ -28,7 +29,11 @@ impl<S: Set, O> ManifoldProblem<S, O> {
 
 impl<S: Set, O, R> ManifoldProblem<S, O, R> {
     /// Moves along `retraction` instead of the manifold's default.
-    pub fn retraction<T>(self, retraction: T) -> ManifoldProblem<S, O, T> {
+    #[must_use]
+    pub fn with_retraction<T: Retraction<S>>(self, retraction: T) -> ManifoldProblem<S, O, T>
+    where
+        S: Manifold,
+    {
         ManifoldProblem {
             set: self.set,
             objective: self.objective,
@@ -55,8 +60,13 @@ impl<S: Set, O, R> ManifoldProblem<S, O, R> {
         &self.objective
     }
 
+    /// The retraction.
+    pub fn retraction(&self) -> &R {
+        &self.retraction
+    }
+
     /// Why the run should end, if its stop has fired on any process.
-    pub(crate) fn stopped(&self) -> Option<TerminationReason> {
+    pub fn stopped(&self) -> Option<TerminationReason> {
         let reason = self.set.space().agree_to_stop(self.stop.as_ref()?)?;
         Some(match reason {
             StopReason::Interrupted => TerminationReason::Interrupt,

@@ -71,7 +71,8 @@ impl<P: CostFunction + Gradient> Smooth<P> {
 
 impl<P: Gradient, H> Smooth<P, H> {
     /// Replaces finite differences by `product(x, v)`, the Euclidean Hessian at x applied to v.
-    pub fn hessian<T>(self, product: T) -> Smooth<P, T>
+    #[must_use]
+    pub fn with_hessian<T>(self, product: T) -> Smooth<P, T>
     where
         T: Fn(&P::Param, &P::Gradient) -> P::Gradient,
     {
@@ -84,7 +85,7 @@ impl<P: Gradient, H> Smooth<P, H> {
 
     /// Gives ADMM a Lipschitz constant of the gradient.
     #[must_use]
-    pub fn lipschitz(mut self, constant: f64) -> Self {
+    pub fn with_lipschitz(mut self, constant: f64) -> Self {
         self.lipschitz = Some(constant);
         self
     }

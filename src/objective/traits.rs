@@ -55,6 +55,10 @@ pub trait Objective {
 }
 
 /// An [`Objective`] whose types are those of the manifold `M`: one name for that bound.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not an `Objective` on the points of `{M}`",
+    note = "its `Scalar`, `Point` and `Gradient` must be the manifold's `Scalar`, `Point` and `Ambient`"
+)]
 pub trait ObjectiveOn<M: Manifold>:
     Objective<Scalar = M::Scalar, Point = M::Point, Gradient = M::Ambient>
 {
@@ -108,3 +112,53 @@ pub trait SplittingObjective:
         None
     }
 }
+
+macro_rules! forward_objective {
+    ($($pointer:ty),*) => {$(
+        impl<O: Objective + ?Sized> Objective for $pointer {
+            type Scalar = O::Scalar;
+            type Point = O::Point;
+            type Gradient = O::Gradient;
+
+            fn cost(&self, point: &O::Point) -> Result<O::Scalar> {
+                (**self).cost(point)
+            }
+
+            fn gradient(&self, point: &O::Point, out: &mut O::Gradient) -> Result<()> {
+                (**self).gradient(point, out)
+            }
+
+            fn cost_and_gradient(&self, x: &O::Point, out: &mut O::Gradient) -> Result<O::Scalar> {
+                (**self).cost_and_gradient(x, out)
+            }
+
+            fn hessian(&self, x: &O::Point, v: &O::Gradient, out: &mut O::Gradient) -> Result<bool> {
+                (**self).hessian(x, v, out)
+            }
+
+            fn check_domain(&self, point: &O::Point) -> Result<()> {
+                (**self).check_domain(point)
+            }
+        }
+
+        impl<O: SplittingObjective + ?Sized> SplittingObjective for $pointer {
+            fn gradient_in_x(&self, z: &O::Point, out: &mut O::Point) -> Result<()> {
+                (**self).gradient_in_x(z, out)
+            }
+
+            fn gradient_in_z(&self, x: &O::Point, out: &mut O::Point) -> Result<O::Scalar> {
+                (**self).gradient_in_z(x, out)
+            }
+
+            fn coupling_norm(&self) -> Option<f64> {
+                (**self).coupling_norm()
+            }
+
+            fn coupling_row_sums(&self) -> Option<Vec<f64>> {
+                (**self).coupling_row_sums()
+            }
+        }
+    )*};
+}
+
+forward_objective!(&O, Box<O>);

@@ -50,7 +50,7 @@ impl<'a> Communities<'a> {
         let edges = || self.graph.edges().map(|(i, j, w)| (i, j, w / total));
         let shares = Array1::from(self.graph.degrees()) / total / 2.0;
         let halves = edges().map(|(i, j, share)| (i, j, -share / 2.0));
-        let sparse = SparseMatrix::from_entries(shares.len(), halves)?;
+        let sparse = SparseMatrix::from_repeatable(shares.len(), halves)?;
         let cost = SparsePlusLowRank::new(sparse, [(0.5, shares.clone())])?;
         let problem = Problem::minimize(cost, 1)?.reported_negated();
 

@@ -19,7 +19,7 @@ const ALWAYS_FIT: usize = 1 << 20;
 pub(crate) fn check_nodes(nodes: usize) -> Result<()> {
     if nodes as u64 > MAX_NODES {
         let excess = format!("{nodes} nodes, and the limit is {MAX_NODES}");
-        return Err(Error::TooLarge(excess));
+        return Err(Error::too_large(excess));
     }
     Ok(())
 }
@@ -31,7 +31,7 @@ pub(crate) fn check_room(rows: usize, entries: usize) -> Result<()> {
     if rows.saturating_sub(2 * entries) <= ALWAYS_FIT || needed <= system_memory_limit() {
         return Ok(());
     }
-    Err(Error::TooLarge(format!(
+    Err(Error::too_large(format!(
         "{rows} nodes need at least {:.0} MB, and {:.0} MB may be used",
         needed / 1e6,
         system_memory_limit() / 1e6,
@@ -44,11 +44,11 @@ pub(crate) fn reserve<T>(items: &mut Vec<T>, additional: usize) -> Result<()> {
     let count = items.len().saturating_add(additional);
     if count as u64 > MAX_ENTRIES {
         let excess = format!("{count} entries, and the limit is {MAX_ENTRIES}");
-        return Err(Error::TooLarge(excess));
+        return Err(Error::too_large(excess));
     }
     items.try_reserve(additional).map_err(|_| {
         let megabytes = count.saturating_mul(size_of::<T>()) / 1_000_000;
-        Error::TooLarge(format!(
+        Error::too_large(format!(
             "{count} entries need {megabytes} MB, and the system refused that much memory"
         ))
     })

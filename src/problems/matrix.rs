@@ -1,6 +1,7 @@
 //! A sparse symmetric matrix as a plain list.
 
 use super::limits;
+use crate::linalg::SparseMatrix;
 use crate::{Error, Result};
 
 /// A row, a column and a value, in 16 bytes.
@@ -54,8 +55,17 @@ impl Entries {
         widen(&self.triplets)
     }
 
+    /// (A + Aᵀ)/2, as the solvers take it.
+    ///
+    /// # Errors
+    /// If a sum of repeated entries is not finite.
+    pub fn symmetric_part(&self) -> Result<SparseMatrix<f64>> {
+        SparseMatrix::from_repeatable(self.size, self.iter())
+    }
+
     /// The number of distinct pairs of different nodes that an entry joins, where a node is
     /// `block` consecutive rows.
+    #[doc(hidden)]
     pub fn edge_count(&self, block: std::num::NonZeroUsize) -> usize {
         let nodes = self.iter().map(|(i, j, _)| (i / block, j / block));
         let pairs = nodes.filter(|(i, j)| i != j);
@@ -96,5 +106,6 @@ pub(super) fn checked_triplets(
         }
         limits::push(&mut triplets, (row as u32, column as u32, value))?;
     }
+    limits::check_room(size, triplets.len())?;
     Ok(triplets)
 }

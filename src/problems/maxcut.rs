@@ -58,7 +58,8 @@ impl<'a> MaxCut<'a> {
     fn relaxation(&self) -> Result<Problem> {
         let (nodes, edges) = (self.graph.node_count(), self.graph.edges());
         let diagonal = self.graph.degrees().iter().map(|k| -k / 4.0).collect();
-        let coupling = SparseMatrix::from_entries(nodes, edges.map(|(i, j, w)| (i, j, w / 2.0)))?;
+        let coupling =
+            SparseMatrix::from_repeatable(nodes, edges.map(|(i, j, w)| (i, j, w / 2.0)))?;
         Problem::from_parts(coupling.into(), diagonal, 1).map(Problem::reported_negated)
     }
 }

@@ -53,7 +53,7 @@ impl<'a> Qubo<'a> {
 
     fn run(&self, settings: &Settings, control: Control<'_>) -> Result<Answer<Assignment>> {
         let size = self.matrix.size();
-        let matrix = SparseMatrix::from_entries(size, self.matrix.iter())?;
+        let matrix = self.matrix.symmetric_part()?;
         // The coefficient of each xᵢxⱼ with i ≤ j.
         let upper = matrix.entries().filter(|&(i, j, _)| i <= j);
         let terms = upper.map(|(i, j, q)| (i, j, if i == j { q } else { 2.0 * q }));
@@ -81,7 +81,7 @@ impl<'a> Qubo<'a> {
         }
         border.push(compensated_sum(quarters.clone().map(|term| term.2)));
         let border = border.iter().enumerate().map(|(i, &sum)| (i, last, sum));
-        let cost = SparseMatrix::from_entries(last + 1, quarters.chain(border))?;
+        let cost = SparseMatrix::from_repeatable(last + 1, quarters.chain(border))?;
         match self.maximize {
             true => Problem::maximize(cost, 1),
             false => Problem::minimize(cost, 1),

@@ -5,7 +5,9 @@ use std::sync::Arc;
 
 use ndarray::{ArrayView2, ArrayViewMut2};
 
-use crate::linalg::{DenseMatrix, Real, Space, SparseMatrix, SparsePlusLowRank, SymmetricOperator};
+use crate::linalg::{
+    DenseMatrix, Real, Sealed, Space, SparseMatrix, SparsePlusLowRank, SymmetricOperator,
+};
 
 /// A symmetric cost matrix C. Make one with `into()` from any of the crate's matrices, in `f32` or
 /// `f64`, or with [`matrix_free`](Self::matrix_free).
@@ -26,7 +28,8 @@ type Shared = Arc<dyn SymmetricOperator<Scalar = f64> + Send + Sync>;
 
 impl Cost {
     /// A cost known by its products alone, which may be spread over processes. Its certificates
-    /// are probabilistic, and are only as true as the operator is symmetric.
+    /// are probabilistic, unless its row sums prove enough. They are only as true as those sums and
+    /// as the operator is symmetric.
     pub fn matrix_free(
         operator: impl SymmetricOperator<Scalar = f64> + Send + Sync + 'static,
     ) -> Self {
@@ -136,6 +139,8 @@ impl fmt::Debug for Cost {
 
 /// An operator's space, as a value that can be kept.
 struct SpaceOf(Shared);
+
+impl Sealed for SpaceOf {}
 
 impl Space for SpaceOf {
     fn sum(&self, values: &mut [f64]) {

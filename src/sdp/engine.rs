@@ -16,9 +16,9 @@ use crate::objective::{ManifoldProblem, Quadratic};
 use crate::solver::admm::{
     AdaptivePenalty, ConstantPenalty, ConstantProximal, Inertial, NoEscape, Penalty, Proximal,
 };
+use crate::solver::coordinate::CoordinateMemory;
 use crate::solver::{
-    Admm, ConjugateGradient, CoordinateDescent, CoordinateMemory, GradientDescent, Lbfgs,
-    ManifoldState, TrustRegion,
+    Admm, ConjugateGradient, CoordinateDescent, GradientDescent, Lbfgs, ManifoldState, TrustRegion,
 };
 use crate::{Error, Result, Stop};
 
@@ -232,8 +232,7 @@ where
         residual: &'static str,
     ) -> Result<Self> {
         let mut problem = argmin::core::Problem::new(problem);
-        let (state, _) =
-            (solver.init(&mut problem, ManifoldState::new().param(start))).map_err(unwrapped)?;
+        let (state, _) = solver.init(&mut problem, ManifoldState::new().param(start))?;
         Ok(Self {
             sdp,
             solver,
@@ -269,7 +268,7 @@ where
         let state = self.state.take().ok_or(Error::MissingStart)?;
         let (mut state, report) = match state.terminated() {
             true => (state, None),
-            false => (self.solver.next_iter(&mut self.problem, state)).map_err(unwrapped)?,
+            false => self.solver.next_iter(&mut self.problem, state)?,
         };
         state.increment_iter();
         let work = self.problem.counts.values_mut().map(std::mem::take);
@@ -303,9 +302,4 @@ where
     fn horizon(&self) -> f64 {
         self.swept().map_or(0.0, |(_, horizon)| horizon)
     }
-}
-
-/// The crate's own error, back out of argmin's.
-fn unwrapped(error: argmin::core::Error) -> Error {
-    error.downcast().unwrap_or_else(Error::User)
 }

@@ -28,6 +28,11 @@ impl Memory {
     }
 }
 
+/// Whether a plan for `bytes` is within the system's limit.
+pub(super) fn system_has(bytes: f64) -> bool {
+    Memory(OnceCell::new()).fits(bytes)
+}
+
 /// Four fifths of the least of the machine's memory, the control group's, and the address space.
 pub(crate) fn system_limit() -> f64 {
     let number_after = |path: &str, label: &str| {

@@ -5,11 +5,11 @@ use ndarray::Array2;
 use super::Problem;
 use super::certificate::plan::Plan;
 use super::slack::Slack;
-use crate::Stop;
 use crate::linalg::Vector;
 use crate::linalg::cholesky::SparseFactor;
 use crate::manifold::StiefelProduct;
-use crate::solver::Preconditioner;
+use crate::solver::trust_region::Preconditioner;
+use crate::{Result, Stop};
 
 /// The factor by which the shift falls at each renewal, and rises after each failure.
 const SHIFT_STEP: f64 = 8.0;
@@ -17,9 +17,11 @@ const SHIFT_STEP: f64 = 8.0;
 /// in the nearly singular directions would swamp the others.
 const SHIFTS: (f64, f64) = (1e-3, 1e-9);
 
+/// The factor is renewed once the solves with it have cost this many new ones. On pose graphs the
+/// first factor then lasts to the end.
+const RENEWAL: f64 = 4.0;
+
 /// (S + δI)⁻¹, S being half the Hessian before its projection; or the identity without a plan.
-///
-/// The factor is renewed once the solves with it have cost as much as a new one would.
 pub(super) struct SlackInverse<'a> {
     problem: &'a Problem,
     stop: &'a Stop,
@@ -50,10 +52,12 @@ impl<'a> SlackInverse<'a> {
 }
 
 impl Preconditioner<StiefelProduct> for SlackInverse<'_> {
-    fn update(&mut self, _: &StiefelProduct, point: &Array2<f64>, _: &Array2<f64>) {
-        let Some(plan) = &self.plan else { return };
-        if self.factor.is_some() && self.spent < crate::knob("RENEW", 4.0) * plan.seconds() {
-            return;
+    fn update(&mut self, _: &StiefelProduct, point: &Array2<f64>, _: &Array2<f64>) -> Result<()> {
+        let Some(plan) = &self.plan else {
+            return Ok(());
+        };
+        if self.factor.is_some() && self.spent < RENEWAL * plan.seconds() {
+            return Ok(());
         }
         (self.factor, self.spent) = (None, 0.0);
         let (slack, _) = Slack::at(self.problem, point);
@@ -63,6 +67,7 @@ impl Preconditioner<StiefelProduct> for SlackInverse<'_> {
         {
             (self.shift, self.factor) = (shift, Some(factor));
         }
+        Ok(())
     }
 
     fn apply(
@@ -71,11 +76,12 @@ impl Preconditioner<StiefelProduct> for SlackInverse<'_> {
         _: &Array2<f64>,
         v: &Array2<f64>,
         out: &mut Array2<f64>,
-    ) {
+    ) -> Result<()> {
         out.copy_from(v);
         if let (Some(plan), Some(factor)) = (&self.plan, &self.factor) {
             factor.solve(out);
             self.spent += plan.solve_seconds(out.ncols());
         }
+        Ok(())
     }
 }

@@ -3,7 +3,7 @@
 use ndarray::{Array2, ArrayView2};
 
 use super::cost::Form;
-use super::{Control, Cost, Settings, Solution, staircase};
+use super::{Control, Cost, Settings, Solution, memory, staircase};
 use crate::linalg::{Space, SymmetricOperator, Vector, aligned_zeros, compensated_sum, lanczos};
 use crate::manifold::StiefelProduct;
 use crate::{Error, Result};
@@ -13,6 +13,9 @@ const ROUNDING_FLOOR: f64 = 1e-12;
 
 /// Σ|Cᵢⱼ| must lie within this factor of one, so that no square overflows or underflows.
 const MAX_SCALE: f64 = 1e100;
+
+/// The arrays the size of the diagonal blocks that a certificate holds at once.
+const DIAGONAL_COPIES: f64 = 5.0;
 
 /// Minimise or maximise ⟨C, X⟩ over the X ⪰ 0 whose d × d diagonal blocks are the identity.
 ///
@@ -63,12 +66,29 @@ impl Problem {
             let reason = format!("blocks of {block} do not divide a matrix of {total} rows");
             return Err(Error::invalid("block size", reason));
         }
+        let bytes = 8.0 * size as f64 * block as f64;
+        if coupling
+            .space()
+            .largest(f64::from(!memory::system_has(DIAGONAL_COPIES * bytes)))
+            > 0.0
+        {
+            let reason = format!(
+                "blocks of {block} rows need {:.0} MB for each copy",
+                bytes / 1e6
+            );
+            return Err(Error::too_large(reason));
+        }
+        // A low-rank term may cancel the diagonal that is about to be taken out.
+        let with_terms = coupling
+            .explicit()
+            .filter(|matrix| !matrix.terms.is_empty());
+        let mass = with_terms.map_or(f64::INFINITY, |matrix| matrix.least_mass());
         let diagonal = match &mut coupling.0 {
             Form::Explicit(matrix) => matrix.sparse.take_diagonal_blocks(block),
             Form::Opaque { .. } => vec![0.0; size * block],
         };
         let mut problem = Self::from_parts(coupling, diagonal, block)?;
-        problem.diagonal_given = true;
+        (problem.diagonal_given, problem.mass) = (true, problem.mass.min(mass));
         Ok(problem)
     }
 
@@ -87,10 +107,16 @@ impl Problem {
     pub(crate) fn from_parts(coupling: Cost, diagonal: Vec<f64>, block: usize) -> Result<Self> {
         let space = coupling.space();
         let total_rows = space.total(coupling.size() as f64);
-        let (coupled, stiffness) = match coupling.explicit().map(|matrix| matrix.least_mass()) {
-            Some(coupled) => (coupled, coupled / total_rows.max(1.0)),
+        let (coupled, stiffness) = match coupling.explicit() {
+            Some(matrix) if matrix.terms.len() <= 1 => {
+                let coupled = matrix.least_mass();
+                (coupled, coupled / total_rows.max(1.0))
+            }
             // Row sums may be loose, and the floor must never be too high.
-            None => [lanczos::rough_norm(&coupling); 2].into(),
+            matrix => {
+                let norm = lanczos::rough_norm(&coupling);
+                (matrix.map_or(norm, |m| m.least_mass().max(norm)), norm)
+            }
         };
         let mass = coupled + space.total(diagonal.iter().map(|entry| entry.abs()).sum());
         if mass != 0.0 && !(MAX_SCALE.recip()..=MAX_SCALE).contains(&mass) {
@@ -157,6 +183,20 @@ impl Problem {
             .map_or(usize::MAX, |c| c.sparse.stored());
         let solve = || staircase::solve(self, settings, control);
         crate::linalg::parallel::in_pool(settings.threads, work, self.space(), solve)?
+            .and_then(|found| self.vetted(found))
+    }
+
+    /// Refuses a bound that the solution itself disproves, as a faulty operator can give.
+    fn vetted(&self, solution: Solution) -> Result<Solution> {
+        // Far above the rounding of the objective.
+        let slack = 1e-9 * (self.stiffness * self.total_rows + self.mass);
+        match solution.bound() {
+            Some(bound) if self.sign * (bound - solution.objective) > slack => {
+                let reason = "it is not symmetric, or its row sums are too small";
+                Err(Error::invalid("cost", reason))
+            }
+            _ => Ok(solution),
+        }
     }
 
     pub(crate) fn space(&self) -> &dyn Space {

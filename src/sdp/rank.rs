@@ -142,7 +142,7 @@ pub(super) fn pad(
 ) -> Result<Array2<f64>> {
     // Against an entry of the other columns. Fainter ones take longer to grow than these to fade.
     const FAINT: f64 = 0.1;
-    let size = crate::knob("FAINT", FAINT) * (3.0 / rank as f64).sqrt();
+    let size = FAINT * (3.0 / rank as f64).sqrt();
     let mut wider = super::start::padded(factor, rank);
     let added = wider.slice_mut(s![.., factor.ncols()..]).into_iter();
     added.for_each(|entry| *entry = rng.random_range(-size..size));

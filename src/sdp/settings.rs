@@ -19,7 +19,7 @@ pub enum Method {
     /// fixed rank ⌈√(2n)⌉, a start uniform on [0, 1], ρ = ‖C‖₂, and μ = 0 or ‖C‖₂.
     AdmmPaper,
     /// Over-relaxed block coordinate descent. It needs the entries of the cost.
-    Coordinate,
+    CoordinateDescent,
     /// Riemannian trust regions, preconditioned by a Cholesky factor where one is cheap.
     TrustRegion,
     /// Riemannian L-BFGS.
@@ -36,7 +36,7 @@ impl Method {
         Self::Auto,
         Self::Admm,
         Self::AdmmPaper,
-        Self::Coordinate,
+        Self::CoordinateDescent,
         Self::TrustRegion,
         Self::Lbfgs,
         Self::ConjugateGradient,
@@ -49,7 +49,7 @@ impl Method {
             Self::Auto => "auto",
             Self::Admm => "admm",
             Self::AdmmPaper => "admm-paper",
-            Self::Coordinate => "coordinate",
+            Self::CoordinateDescent => "coordinate",
             Self::TrustRegion => "trust-region",
             Self::Lbfgs => "lbfgs",
             Self::ConjugateGradient => "conjugate-gradient",
@@ -140,6 +140,11 @@ impl Settings {
     /// A builder that starts from the defaults.
     pub fn builder() -> SettingsBuilder {
         SettingsBuilder::default()
+    }
+
+    /// A builder that starts from these settings.
+    pub fn to_builder(&self) -> SettingsBuilder {
+        SettingsBuilder(self.clone())
     }
 
     /// The method asked for.

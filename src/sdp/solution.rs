@@ -8,7 +8,7 @@ use ndarray::{Array2, Array3};
 use super::Method;
 use crate::StopReason;
 
-/// Why a solve ended. The factor is feasible and the bound is valid in every case.
+/// Why a solve ended. In every case the bound is valid, and the factor has orthonormal blocks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Status {
@@ -57,7 +57,8 @@ pub struct Certificate {
     /// for a maximum.
     pub bound: f64,
     /// The q × d × d blocks Λ with C − blockdiag(Λ) ⪰ 0, where C is the cost, negated if it is
-    /// maximised. The bound is the sum of their traces, negated likewise.
+    /// maximised. For a problem whose only constraints are its diagonal blocks, the bound is the
+    /// sum of their traces, negated likewise.
     pub dual: Array3<f64>,
     /// How that inequality was established.
     pub evidence: Evidence,

@@ -26,16 +26,14 @@ pub(super) fn given(
         &[problem.size(), factor.ncols().max(d)],
         factor.shape(),
     )
-    .and_then(|()| {
-        factor
-            .all_finite()
-            .then_some(())
-            .ok_or(Error::NotFinite { name })
-    });
+    .and_then(|()| Error::check_finite(name, factor));
     let any_refused = space.largest(f64::from(checked.is_err())) > 0.0;
+    let columns = factor.ncols() as f64;
+    let columns_differ = space.largest(columns) != -space.largest(-columns);
     checked?;
-    if any_refused {
-        return Err(Error::invalid("start", "another process refused its rows"));
+    if any_refused || columns_differ {
+        let reason = "another process refused its rows, or has other columns";
+        return Err(Error::invalid("start", reason));
     }
     let mut start = padded(factor, factor.ncols());
     problem.manifold(start.ncols())?.project(&mut start);
@@ -111,6 +109,8 @@ pub(super) fn spectral(
     // The share of the cost's greatest possible fall that may be lost. Rotations with 25° of noise
     // lose about this much, and are then seldom of rank d.
     const MAX_FRUSTRATION: f64 = 0.1;
+    // The second step is a fraction of a Newton step's cost, and often saves that step.
+    const STEPS: usize = 2;
     let d = problem.block;
     let mut diagonal = dominant_diagonal(problem)?;
     let ideal = -super::problem::trace(&diagonal, d);
@@ -128,7 +128,7 @@ pub(super) fn spectral(
             .diag_mut()
             .fill(1.0);
     }
-    for _ in 0..crate::knob("INV", 2.0) as usize {
+    for _ in 0..STEPS {
         start.scale(problem.stiffness);
         factor.solve(&mut start);
     }

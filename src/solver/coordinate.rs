@@ -3,10 +3,12 @@
 use argmin::core::{KV, Problem, Solver, TerminationReason};
 use ndarray::Array2;
 
-use super::{FormatVersion, ManifoldState, NOT_FINITE, check_tolerance, counted, exit};
+use super::{
+    DEFAULT_TOLERANCE, FormatVersion, ManifoldState, NOT_FINITE, check_tolerance, counted, exit,
+};
 use crate::linalg::kernels::sweep::{Relaxation, Sweeper};
 use crate::linalg::{Real, StoredOperator, Vector};
-use crate::manifold::{Blocks, Projection, check_feasible};
+use crate::manifold::{Blocks, Blockwise, check_feasible};
 use crate::objective::{ManifoldProblem, Objective, Quadratic};
 use crate::{Error, Result};
 
@@ -16,8 +18,8 @@ pub type CoordinateState<F> = ManifoldState<Array2<F>, F, CoordinateMemory<F>>;
 /// Minimises ⟨C, σσᵀ⟩ over a product of blocks, one block at a time. An iteration is one sweep,
 /// and costs about one product with C.
 ///
-/// It needs a [`Quadratic`] cost whose entries are stored, and a set with
-/// [`blocks`](Projection::blocks). An orthonormal block moves past its minimiser by a share β of
+/// It needs a [`Quadratic`] cost whose entries are stored, and a [`Blockwise`]
+/// set. An orthonormal block moves past its minimiser by a share β of
 /// the way, which rises while the steps keep their direction; any other takes a projected
 /// gradient step. The cost never rises. Blocks that share no entry of C are updated in parallel.
 ///
@@ -39,6 +41,8 @@ pub struct CoordinateDescent {
     serde(bound = "")
 )]
 pub struct CoordinateMemory<F> {
+    #[cfg_attr(not(feature = "serde"), allow(dead_code))]
+    version: FormatVersion,
     schedule: Schedule,
     /// The cost, summed in double precision from the falls.
     cost: f64,
@@ -53,6 +57,8 @@ struct Arranged<F> {
     /// For blocks that are not orthonormal, steps that cannot raise the cost.
     steps: Vec<F>,
     sketch: Vec<F>,
+    /// The point before a sweep with a projection of the user's, which may spoil it.
+    before: Option<Array2<F>>,
 }
 
 /// Sets β = 1 − 1/horizon, the horizon being about how many sweeps a change lives for.
@@ -97,7 +103,7 @@ impl Schedule {
         }
         if trend_square > 0.0 {
             let cosine = overlap / (step_square.sqrt() * trend_square.sqrt());
-            let change = crate::knob("GAIN", GAIN) * (cosine - crate::knob("TH", AGREEMENT));
+            let change = GAIN * (cosine - AGREEMENT);
             self.horizon = (self.horizon + change).max(HORIZONS.0).min(HORIZONS.1);
         }
     }
@@ -118,7 +124,7 @@ impl CoordinateDescent {
     pub fn new() -> Self {
         Self {
             version: FormatVersion,
-            tolerance: 1e-10,
+            tolerance: DEFAULT_TOLERANCE,
             initial_horizon: HORIZONS.0,
         }
     }
@@ -144,8 +150,8 @@ impl Default for CoordinateDescent {
     }
 }
 
-fn blocks_of<S: Projection>(set: &S) -> Result<Blocks<'_, S::Scalar>> {
-    let reason = "coordinate descent needs a product of blocks, such as a `BlockProduct`";
+fn blocks_of<S: Blockwise>(set: &S) -> Result<Blocks<'_, S::Scalar>> {
+    let reason = "it is marked `Blockwise`, but gave no blocks";
     set.blocks().ok_or_else(|| Error::invalid("set", reason))
 }
 
@@ -167,6 +173,7 @@ fn arrange<F: Real>(cost: &impl StoredOperator<Scalar = F>, blocks: Blocks<'_, F
         sweeper,
         steps,
         sketch,
+        before: None,
     }
 }
 
@@ -174,7 +181,7 @@ impl<F, S, C, R> Solver<ManifoldProblem<S, Quadratic<C>, R>, CoordinateState<F>>
     for CoordinateDescent
 where
     F: Real,
-    S: Projection<Scalar = F, Point = Array2<F>>,
+    S: Blockwise<Scalar = F, Point = Array2<F>>,
     C: StoredOperator<Scalar = F>,
 {
     fn name(&self) -> &str {
@@ -198,6 +205,7 @@ where
 
         state.restart(cost);
         state.memory = Some(CoordinateMemory {
+            version: FormatVersion,
             schedule: Schedule {
                 horizon: self.initial_horizon,
                 trend: Vec::new(),
@@ -225,6 +233,7 @@ where
             sweeper,
             steps,
             sketch,
+            before,
         } = memory.arranged.get_or_insert_with(arranged);
 
         let (beta, (rows, width)) = (memory.schedule.relaxation(), point.dim());
@@ -234,16 +243,24 @@ where
             memory.cost -= fall;
             (square.sqrt(), (rows as f64).sqrt())
         } else {
+            let before = before.get_or_insert_with(|| point.zeros_like());
+            before.copy_from(point);
             let project = &|index, block: &mut [F]| blocks.project(index, block);
             let rule = Relaxation::Projected { steps, project };
             let [_, square] = sweeper.sweep(point.segment_mut(0), width, rule, sketch);
-            memory.cost = objective.cost(point)?.widen();
+            let cost = objective.cost(point)?.widen();
+            if !(cost + square).is_finite() {
+                point.copy_from(before);
+                state.memory = Some(memory);
+                return Ok((state.ended_by(Some(exit(NOT_FINITE))), None));
+            }
+            memory.cost = cost;
             (square.sqrt(), point.local_dot(point).sqrt())
         };
         memory.schedule.record(sketch);
 
         // Over-relaxation keeps each rounding error alive for about 1/(1 − β) sweeps.
-        let rounding = crate::knob("NOISE", 2.0) * F::epsilon().widen() / (1.0 - beta).sqrt();
+        let rounding = 2.0 * F::epsilon().widen() / (1.0 - beta).sqrt();
         let ending = if !memory.cost.is_finite() {
             Some(exit(NOT_FINITE))
         } else if step <= self.tolerance.max(rounding) * size {

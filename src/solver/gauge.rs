@@ -7,8 +7,6 @@ use crate::linalg::{Real, Vector};
 use crate::manifold::Manifold;
 use crate::objective::Derivatives;
 
-/// Leaves about five digits of the gradient above rounding in `f64`.
-pub(super) const DEFAULT_TOLERANCE: f64 = 1e-10;
 /// The error of a projected gradient, in units of the rounding of the Euclidean one.
 const GRADIENT_ROUNDING: f64 = 8.0;
 /// The error allowed for in a cost, in units of its last place.

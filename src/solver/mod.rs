@@ -8,7 +8,7 @@
 //! changes nothing. With a tolerance that cannot be met, zero included, a run ends by itself.
 
 pub mod admm;
-mod coordinate;
+pub mod coordinate;
 mod curvature;
 mod curve;
 pub mod descent;
@@ -19,10 +19,10 @@ pub mod trust_region;
 mod version;
 
 pub use admm::Admm;
-pub use coordinate::{CoordinateDescent, CoordinateMemory, CoordinateState};
+pub use coordinate::CoordinateDescent;
 pub use descent::{ConjugateGradient, GradientDescent, Lbfgs};
 pub use state::ManifoldState;
-pub use trust_region::{Preconditioner, TrustRegion};
+pub use trust_region::TrustRegion;
 pub(crate) use version::FormatVersion;
 
 use argmin::core::{Problem, TerminationReason};
@@ -36,6 +36,9 @@ pub const NOT_FINITE: &str = "the cost or its gradient is not finite";
 /// The text of the [`TerminationReason::SolverExit`] with which a solver ends when it can make no
 /// more progress although its tolerance is not met.
 pub const STALLED: &str = "no further progress is possible";
+
+/// Every solver's own tolerance unless it is given one.
+pub(crate) const DEFAULT_TOLERANCE: f64 = 1e-10;
 
 pub(crate) fn exit(text: &str) -> TerminationReason {
     TerminationReason::SolverExit(text.to_owned())

@@ -1,4 +1,4 @@
-//! The version mark at the front of every serialised solver and state.
+//! The version mark at the front of every serialised solver, strategy and state.
 
 /// Written as a number, and refused on reading if a later release wrote it.
 ///

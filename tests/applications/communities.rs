@@ -50,7 +50,7 @@ fn a_planted_partition_is_recovered() {
     let (graph, truth) = generate::planted_partition(600, 12.0, 2.0, 1).unwrap();
     let answer = split(&graph);
     assert_eq!(answer.status, Status::Optimal);
-    assert!(agreement(&answer.rounded.unwrap(), &truth) > 0.99);
+    assert!(agreement(&answer.rounded.unwrap(), &truth.to_vec()) > 0.99);
 }
 
 #[test]

@@ -165,7 +165,7 @@ fn political_blogs_split_by_their_leaning() {
         }
     };
     let truth = Vec::from_iter(graph.names().iter().map(|name| side(name.to_string())));
-    assert!(agreement(&found, &truth) >= 0.94);
+    assert!(agreement(&found, &truth.to_vec()) >= 0.94);
 }
 
 #[test]
@@ -175,5 +175,5 @@ fn a_planted_partition_of_100_000_nodes_is_recovered_within_a_gibibyte() {
     let settings = settings(|s| s.tolerance(1e-3).memory_limit(1 << 30));
     let answer = Communities::new(&graph).solve(&settings).unwrap();
     assert_eq!(answer.status, Status::Optimal);
-    assert!(agreement(&answer.rounded.unwrap(), &truth) > 0.99);
+    assert!(agreement(&answer.rounded.unwrap(), &truth.to_vec()) > 0.99);
 }

@@ -226,3 +226,25 @@ fn nodes_without_measurements_keep_the_identity() {
         assert_eq!(found.rotations, stacked(&vec![yaw(0.0); nodes]));
     }
 }
+
+#[test]
+fn a_very_stiff_measurement_does_not_make_a_poor_answer_optimal() {
+    let optimum = 12.0 * (1.0 - ((TAU - 6.0) / 3.0).cos());
+    for stiffness in [1e3, 1e10, 1e11, 1e14] {
+        let mut graph = RotationGraph::new(2, 4).unwrap();
+        for (i, j, angle, weight) in [
+            (0, 1, 2.0, 1.0),
+            (1, 2, 2.0, 1.0),
+            (2, 0, 2.0, 1.0),
+            (2, 3, 0.0, stiffness),
+        ] {
+            graph
+                .add(i, j, yaw(angle).slice(s![..2, ..2]), weight)
+                .unwrap();
+        }
+        let answer = Rotations::new(&graph).solve(&Settings::default());
+        let found = answer.unwrap().rounded.unwrap();
+        assert!(found.optimality.is_some() || stiffness > 1e3);
+        assert!(found.optimality.is_none() || found.value < optimum * (1.0 + 1e-4));
+    }
+}

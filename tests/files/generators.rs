@@ -61,6 +61,7 @@ fn a_planted_partition_has_its_degrees_and_hides_its_order() {
         .count();
     assert_about(within, 30_000.0);
     assert_about(graph.edge_count() - within, 10_000.0);
+    let sides = sides.to_vec();
     let positive = |sides: &[i8]| sides.iter().filter(|&&side| side == 1).count();
     assert_eq!(positive(&sides), 5000);
     assert_about(positive(&sides[..5000]), 2500.0);
@@ -119,6 +120,6 @@ fn impossible_instances_are_refused() {
         noisy_rotations(3, 5, usize::MAX, 0.1, 1).err(),
         block_cost(1_000_000, 0.5, 1).err(),
     ] {
-        assert!(matches!(error, Some(Error::TooLarge(_))), "{error:?}");
+        assert!(matches!(error, Some(Error::TooLarge { .. })), "{error:?}");
     }
 }

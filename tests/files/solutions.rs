@@ -95,3 +95,13 @@ fn a_cut_or_a_flipped_bit_in_the_numbers_is_noticed() {
     flipped[at.unwrap()] ^= 1;
     assert_refused(solution(&flipped), &["damaged"]);
 }
+
+#[test]
+fn what_could_not_be_read_back_is_not_written() {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, mut files) = (folder.path().join("s.npz"), [example(), example()]);
+    files[0].factor[[1, 1]] = f64::NAN;
+    files[1].assignment = Some(array![1, 2, 1]);
+    assert!(files.iter().all(|file| file.write(&path).is_err()));
+    assert!(!path.exists());
+}

@@ -200,7 +200,7 @@ fn a_missing_file_is_an_io_error_that_names_it() {
 fn a_stop_ends_an_endless_read() {
     let stop = Stop::new().after(std::time::Duration::from_millis(5));
     let outcome = Reader::new("pipe", b"1 2".chain(io::repeat(b'\n')))
-        .stop(stop)
+        .stop_on(stop)
         .graph();
     assert!(matches!(outcome, Err(Error::Stopped(_))));
 }

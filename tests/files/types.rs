@@ -29,7 +29,7 @@ fn entries_must_be_in_range_and_finite() {
         assert!(matches!(error, Some(Error::NotFinite { .. })));
     }
     for error in both(usize::MAX, (0, 1, 1.0)) {
-        assert!(matches!(error, Some(Error::TooLarge(_))));
+        assert!(matches!(error, Some(Error::TooLarge { .. })));
     }
 }
 

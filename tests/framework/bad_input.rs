@@ -6,12 +6,12 @@ use std::rc::Rc;
 use argmin::core::{CostFunction, Gradient, TerminationReason};
 use manifold_admm::Error;
 use manifold_admm::linalg::DenseMatrix;
-use manifold_admm::manifold::{Ball, Bounds, Simplex};
+use manifold_admm::manifold::{Ball, BlockProduct, BlockProjection, Bounds, Simplex};
 use manifold_admm::objective::Bilinear;
 use manifold_admm::prelude::*;
 use manifold_admm::solver::NOT_FINITE;
 use manifold_admm::solver::admm::{Block, Penalty};
-use ndarray::{Array1, Array2, array};
+use ndarray::{Array1, Array2, ArrayViewMut2, array};
 
 use crate::problems::{cost, odd_cycle, rayleigh, with_each};
 use crate::support::run;
@@ -20,7 +20,7 @@ type Vector = Array1<f64>;
 
 #[track_caller]
 fn refusal<T>(result: Result<T, argmin::core::Error>) -> Error {
-    result.err().expect("it was accepted").downcast().unwrap()
+    result.err().expect("it was accepted").into()
 }
 
 #[test]
@@ -204,7 +204,7 @@ fn impossible_sets_are_refused() {
         assert!(matches!(error, Some(Error::Invalid { .. })), "{error:?}");
     }
     let vast = Euclidean::<Array2<f64>>::new((usize::MAX, 2));
-    assert!(matches!(vast, Err(Error::TooLarge(_))));
+    assert!(matches!(vast, Err(Error::TooLarge { .. })));
 }
 
 #[test]
@@ -257,4 +257,32 @@ fn the_terms_of_a_bilinear_cost_must_fit_the_point() {
         form.weights(array![f64::NAN]),
         Err(Error::NotFinite { .. })
     ));
+}
+
+/// Unit rows, until an entry turns negative.
+struct Fragile;
+
+impl BlockProjection<f64> for Fragile {
+    fn project_block(&self, _: usize, mut row: ArrayViewMut2<'_, f64>) {
+        row /= row.sqrt().powi(4).sum().sqrt();
+    }
+}
+
+#[test]
+fn a_projection_that_turns_bad_ends_the_sweeps_at_the_last_good_point() {
+    let cost = odd_cycle(5).0.objective().clone();
+    let problem = ManifoldProblem::new(BlockProduct::new(Fragile, 5, 1, 5).unwrap(), cost);
+    let state = run(problem, CoordinateDescent::new(), &Array2::eye(5), 9).unwrap();
+    let ending = TerminationReason::SolverExit(NOT_FINITE.into());
+    assert_eq!(state.get_termination_reason(), Some(&ending));
+    assert_eq!(state.get_best_param(), Some(&Array2::eye(5)));
+    assert_eq!(state.get_best_cost(), 0.0);
+}
+
+#[test]
+fn entries_are_taken_from_their_iterator_once() {
+    let calls = Cell::new(0);
+    let entries = (0..3).map(|i| (i, calls.replace(calls.get() + 1), 1.0));
+    let matrix = SparseMatrix::from_entries(9, entries).unwrap();
+    assert!(matrix.entries().eq((0..3).map(|i| (i, i, 1.0))));
 }

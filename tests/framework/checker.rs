@@ -25,7 +25,7 @@ fn quartic(scale: f64, [first, second]: [f64; 2]) -> [Result<Report>; 2] {
         move |x: &Vector| scale * x.powi(4).sum(),
         move |x| first * scale * 4.0 * x.powi(3),
     );
-    let objective = objective.hessian(|x, v| second * scale * 12.0 * x.pow2() * v);
+    let objective = objective.with_hessian(|x, v| second * scale * 12.0 * x.pow2() * v);
     let problem = ManifoldProblem::new(Sphere::new(20).unwrap(), objective);
     let point = problem.set().random_point(&mut rng(1));
     [
@@ -83,7 +83,7 @@ fn a_quadratic_on_euclidean_space_passes_as_exact() {
         );
         let problem = ManifoldProblem::new(
             Euclidean::new(5).unwrap(),
-            objective.hessian(|_, v| product.dot(v)),
+            objective.with_hessian(|_, v| product.dot(v)),
         );
         check::hessian(&problem, &uniform(5, 1))
     };

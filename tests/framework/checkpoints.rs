@@ -7,8 +7,8 @@ use argmin::core::{Error, KV, Solver};
 use argmin_checkpointing_file::{CheckpointingFrequency, FileCheckpoint};
 use manifold_admm::manifold::FixedRankPoint;
 use manifold_admm::prelude::*;
+use manifold_admm::solver::ManifoldState;
 use manifold_admm::solver::admm::Parameters;
-use manifold_admm::solver::{CoordinateDescent, ManifoldState};
 use ndarray::Array2;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -187,6 +187,13 @@ fn a_newer_truncated_or_mismatched_checkpoint_is_refused() {
         assert!(refusal(&bytes, 5).contains("format version 2"), "{name}");
     }
     with_stored!(test);
+}
+
+#[test]
+fn the_checkpoint_of_another_descent_method_is_refused() {
+    let bytes = std::fs::read(fixture("gradient_descent")).unwrap();
+    let error = resume(&bytes, 5, Lbfgs::new()).unwrap_err();
+    assert!(error.to_string().contains("another method wrote it"));
 }
 
 #[test]

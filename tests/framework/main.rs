@@ -11,6 +11,7 @@ mod objectives;
 mod operators;
 mod optima;
 mod problems;
+mod promises;
 mod sets;
 #[path = "../support/mod.rs"]
 mod support;

@@ -48,7 +48,7 @@ fn the_procrustes_cost_is_the_squared_residual() {
 fn the_penalty_adapts_to_the_scale_of_the_cost_unless_a_constant_is_given() {
     for scale in [1e-6, 1.0, 1e6] {
         let ((unknown, start), constant) = (rayleigh(12, scale), 8.0 * scale);
-        let known = unknown.objective().clone().lipschitz(constant);
+        let known = unknown.objective().clone().with_lipschitz(constant);
         let known = ManifoldProblem::new(unknown.set().clone(), known);
         let [estimated, given] =
             [unknown, known].map(|problem| trace(problem, Admm::new(), &start, 2000));

@@ -5,7 +5,8 @@ use manifold_admm::linalg::{DenseMatrix, Real, Vector};
 use manifold_admm::manifold::{FixedRankPoint, Geodesic, Qr, Retraction};
 use manifold_admm::objective::{Bilinear, ObjectiveOn};
 use manifold_admm::prelude::*;
-use manifold_admm::solver::{ManifoldState, Preconditioner};
+use manifold_admm::solver::ManifoldState;
+use manifold_admm::solver::trust_region::Preconditioner;
 use ndarray::{Array1, Array2, array, s};
 
 use crate::problems::*;
@@ -175,10 +176,15 @@ fn the_other_retractions_lead_to_the_same_optimum() {
     );
     let start = stiefel.random_point(&mut rng(1));
     let problem = ManifoldProblem::new(stiefel.clone(), trace_form(8));
-    let by_qr = run(problem.clone().retraction(Qr), Lbfgs::new(), &start, LIMIT);
+    let by_qr = run(
+        problem.clone().with_retraction(Qr),
+        Lbfgs::new(),
+        &start,
+        LIMIT,
+    );
     assert_solved((&stiefel, optimum), by_qr, "QR");
     let by_geodesics = run(
-        problem.retraction(Geodesic),
+        problem.with_retraction(Geodesic),
         TrustRegion::new(),
         &start,
         LIMIT,
@@ -203,8 +209,15 @@ fn the_result_of_one_solver_starts_another() {
 struct Jacobi(Array1<f64>);
 
 impl Preconditioner<Euclidean> for Jacobi {
-    fn apply(&mut self, _: &Euclidean, _: &Array1<f64>, v: &Array1<f64>, out: &mut Array1<f64>) {
+    fn apply(
+        &mut self,
+        _: &Euclidean,
+        _: &Array1<f64>,
+        v: &Array1<f64>,
+        out: &mut Array1<f64>,
+    ) -> manifold_admm::Result<()> {
         out.copy_from(&(v / &self.0));
+        Ok(())
     }
 }
 
@@ -217,7 +230,7 @@ fn a_preconditioner_saves_products_with_the_hessian() {
     );
     let problem = ManifoldProblem::new(
         Euclidean::new(50).unwrap(),
-        objective.hessian(|_, v| v * &diagonal),
+        objective.with_hessian(|_, v| v * &diagonal),
     );
     let products = |scaling: Array1<f64>| {
         let solver = TrustRegion::new().preconditioner(Jacobi(scaling));

@@ -92,7 +92,7 @@ fn a_linear_cost_ends_at_a_vertex_of_the_simplex() {
         let linear = cost(move |x: &Vector| prices.dot(x), move |_| gradient.clone());
         assert_minimiser(
             Simplex::new(3).unwrap(),
-            linear.clone().lipschitz(0.0),
+            linear.clone().with_lipschitz(0.0),
             array![0.0, 1.0, 0.0],
         );
         assert_minimiser(Simplex::new(3).unwrap(), linear, array![0.0, 1.0, 0.0]);

@@ -1,8 +1,8 @@
 //! A bound holds whatever the point.
 
-use manifold_admm::linalg::SparseMatrix;
-use manifold_admm::sdp::{Certifier, Control, Method, Problem, Settings, Status};
-use ndarray::Array2;
+use manifold_admm::linalg::{SparseMatrix, SparsePlusLowRank, SymmetricOperator};
+use manifold_admm::sdp::{Certifier, Control, Cost, Method, Problem, Settings, Status};
+use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2, array};
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 
@@ -63,5 +63,66 @@ fn a_barely_negative_eigenvalue_beside_zero_is_not_certified() {
         let solution = solution.unwrap();
         assert_eq!(solution.status, Status::RankLimit);
         verify(&dense(&cost), 1, &solution);
+    }
+}
+
+#[test]
+fn low_rank_terms_alone_are_solved_even_if_they_cancel() {
+    let wave = |k: f64| Array1::from_shape_fn(30, |i| (k * i as f64).cos());
+    let similar = vec![(1.0, wave(1.0)), (-1.0, wave(2.0)), (1.0, wave(3.0))];
+    for terms in [similar, vec![(1.0, wave(0.0)), (-1.0, wave(0.0))]] {
+        let is_zero = terms.len() == 2;
+        let cost = SparsePlusLowRank::new(random(30, 0, 1), terms).unwrap();
+        let settings = Settings::builder().max_iters(5000).build().unwrap();
+        let solution = Problem::minimize(cost.clone(), 1).unwrap().solve(&settings);
+        let solution = solution.unwrap();
+        assert!(solution.bound().unwrap() <= solution.objective);
+        if !is_zero {
+            assert_eq!(solution.status, Status::Optimal);
+            verify(&dense(&cost), 1, &solution);
+        }
+    }
+}
+
+#[test]
+fn a_diagonal_that_cancels_does_not_raise_the_rounding_floor() {
+    let u = array![1e7, 1.0, 1.0];
+    let diagonal = SparseMatrix::from_entries(3, (0..3).map(|i| (i, i, -u[i] * u[i]))).unwrap();
+    let cost = SparsePlusLowRank::new(diagonal, [(1.0, u)]).unwrap();
+    let settings = Settings::builder().max_iters(100).build().unwrap();
+    let solution = Problem::minimize(cost, 1)
+        .unwrap()
+        .solve(&settings)
+        .unwrap();
+    assert!(solution.allowed_gap <= 1e-6 * solution.objective.abs());
+}
+
+/// A matrix that states row sums of its own.
+struct Claiming(SparseMatrix<f64>, Vec<f64>);
+
+impl SymmetricOperator for Claiming {
+    type Scalar = f64;
+
+    fn size(&self) -> usize {
+        self.0.size()
+    }
+
+    fn apply(&self, x: ArrayView2<'_, f64>, out: ArrayViewMut2<'_, f64>) {
+        self.0.apply(x, out);
+    }
+
+    fn row_sums(&self) -> Option<Vec<f64>> {
+        Some(self.1.clone())
+    }
+}
+
+#[test]
+fn false_row_sums_give_an_error_and_no_certificate() {
+    let settings = Settings::builder().method(Method::Lbfgs).max_iters(10);
+    let settings = settings.build().unwrap();
+    for sums in [vec![9.0; 19], vec![f64::NAN; 20], vec![1e-3; 20]] {
+        let cost = Cost::matrix_free(Claiming(random(20, 6, 1), sums));
+        let error = Problem::minimize(cost, 1).unwrap().solve(&settings);
+        assert!(error.unwrap_err().to_string().contains("row"));
     }
 }

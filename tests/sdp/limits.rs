@@ -143,7 +143,13 @@ fn settings_that_do_not_suit_the_problem_are_refused() {
     assert!(refusal(stored(), settings().max_rank(1)).contains("cannot hold a block"));
     assert!(refusal(stored(), settings().memory_limit(1000)).contains("too large"));
     assert!(refusal(stored(), settings().rank(usize::MAX)).contains("too large"));
-    assert!(refusal(free(), settings().method(Method::Coordinate)).contains("entries"));
+    assert!(refusal(free(), settings().method(Method::CoordinateDescent)).contains("entries"));
     assert!(refusal(free(), settings().certifier(Certifier::Cholesky)).contains("entries"));
     assert!(Problem::minimize(cycle(5), 2).is_err());
+}
+
+#[test]
+fn a_block_too_large_for_memory_is_refused() {
+    let refusal = Problem::minimize(random(1_000_000, 0, 1), 1_000_000);
+    assert!(matches!(refusal, Err(Error::TooLarge { .. })));
 }

@@ -13,7 +13,7 @@ use crate::arguments::{GraphArgs, QuboArgs, RotationsArgs, SdpArgs, with_given};
 use crate::failure::{Exit, Failure};
 use crate::report::{Kind, Rounded, Subject};
 use crate::session::Session;
-use crate::{outputs, tables};
+use crate::tables;
 
 /// Solves `$application` with the rounding that `$args` asks for.
 macro_rules! solve {
@@ -162,7 +162,7 @@ fn finish_labels(
 /// Writes the solution file, if it was asked for, with what `add` puts in it.
 fn save(session: &mut Session<'_>, relaxation: Solution, add: impl FnOnce(&mut SolutionFile)) {
     if let Some(path) = &session.args.output.solution {
-        let mut arrays = outputs::arrays(relaxation);
+        let mut arrays = SolutionFile::from(relaxation);
         add(&mut arrays);
         session.files.attempt(arrays.write(path));
     }

@@ -100,7 +100,7 @@ fn write(kind: &Kind, seed: u64) -> Result<(), Failure> {
         } => {
             let (graph, truth) = generate::planted_partition(nodes, within, between, seed)?;
             if let Some(path) = labels {
-                let (names, truth) = (graph.names(), truth.into());
+                let (names, truth) = (graph.names(), truth);
                 write_atomically(path, |out| tables::labels(names, "community", &truth, out))?;
             }
             graph

@@ -3,8 +3,7 @@
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
-use manifold_admm::io::{SolutionFile, check_writable, write_atomically};
-use manifold_admm::sdp::Solution;
+use manifold_admm::io::{check_writable, write_atomically};
 
 use crate::arguments::{Rounding, RunArgs};
 use crate::console;
@@ -61,13 +60,6 @@ fn is_same_file(first: &Path, second: &Path) -> bool {
         }
     };
     locate(first).is_some_and(|found| Some(found) == locate(second))
-}
-
-/// The arrays of a relaxation.
-pub fn arrays(solution: Solution) -> SolutionFile {
-    let mut arrays = SolutionFile::new(solution.factor);
-    arrays.dual = solution.certificate.map(|certificate| certificate.dual);
-    arrays
 }
 
 /// The writes that have failed. One failure does not keep the other files from being written.

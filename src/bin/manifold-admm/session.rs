@@ -107,7 +107,7 @@ impl<'a> Session<'a> {
                 true => Reader::new(name, io::stdin()),
                 false => Reader::open(path)?,
             };
-            parse(reader.format(format).stop(stop))
+            parse(reader.format(format).stop_on(stop))
         };
         let parsed = match may_block {
             true => abandon_on(&self.reading_stop, read)?,
@@ -159,7 +159,7 @@ impl<'a> Session<'a> {
             // A failed save is no reason to give up the run: there may be room again by its end.
             let first_failure = &mut first_failure;
             let save = move |snapshot: &Solution| {
-                if let Err(error) = outputs::arrays(snapshot.clone()).write(path) {
+                if let Err(error) = SolutionFile::from(snapshot.clone()).write(path) {
                     first_failure.get_or_insert_with(|| {
                         let text = format!("a periodic save failed: {error}");
                         display.warn(&text);

@@ -159,9 +159,12 @@ fn verdict(report: &Report) -> String {
         "relaxation"
     };
     let tolerance = report.tolerance;
-    let solved = match report.relative_gap.is_some_and(|gap| gap <= tolerance) {
+    let is_within = report.relative_gap.is_some_and(|gap| gap <= tolerance);
+    let solved = match is_within {
         true => format!("The {what} is solved to the tolerance of {tolerance:e}."),
-        false => format!("The {what} is solved as closely as floating point allows."),
+        false => {
+            format!("The {what} is solved to the rounding floor: 1e-12 of the summed weights.")
+        }
     };
     let cause = match report.status {
         Status::Optimal => return solved,
@@ -173,6 +176,7 @@ fn verdict(report: &Report) -> String {
     };
     match report.relaxation_status {
         Status::Optimal => format!("{cause} while rounding. {solved}"),
+        _ if is_within => format!("{cause} at the very end. {solved}"),
         _ => format!("{cause}, short of the tolerance of {tolerance:e}."),
     }
 }

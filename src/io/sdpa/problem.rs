@@ -6,7 +6,6 @@ use ndarray::{Array2, ArrayView2};
 
 use super::SdpFile;
 use crate::io::Reader;
-use crate::linalg::SparseMatrix;
 use crate::sdp::Problem;
 use crate::{Error, Result};
 
@@ -38,7 +37,7 @@ impl SdpFile {
     /// # Errors
     /// Those of [`Problem::minimize`].
     pub fn problem(&self) -> Result<Problem> {
-        let cost = SparseMatrix::from_entries(self.cost.size(), self.cost.iter())?;
+        let cost = self.cost.symmetric_part()?;
         let block = self.block_size.unwrap_or(1);
         match self.maximize {
             true => Problem::maximize(cost, block),

@@ -112,7 +112,7 @@ impl<'a> Buffer<'a> {
             Err(error) => return Err(read_failure(error)),
         }
         if self.total > MAX_TEXT {
-            return Err(Error::TooLarge("over 1 TiB of text".into()));
+            return Err(Error::too_large("over 1 TiB of text"));
         }
         Ok(())
     }

@@ -28,13 +28,11 @@ impl Effort {
         }
     }
 
-    /// Threads pay once the dense pieces are large.
+    /// Threads pay from about a millisecond of work: a dense matrix of 600 rows.
     pub(crate) fn parallelism(self) -> Par {
-        const THREADED: f64 = 2e8;
+        const THREADED: f64 = 3e7;
         match rayon::current_num_threads() {
-            threads if threads > 1 && self.operations > crate::knob("THREADED", THREADED) => {
-                Par::rayon(threads)
-            }
+            threads if threads > 1 && self.operations > THREADED => Par::rayon(threads),
             _ => Par::Seq,
         }
     }

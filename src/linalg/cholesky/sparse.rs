@@ -4,17 +4,17 @@ use std::sync::Arc;
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::perm::PermRef;
+use faer::sparse::linalg::amd;
 use faer::sparse::linalg::cholesky::supernodal::SupernodalLltRef;
 use faer::sparse::linalg::cholesky::{
-    CholeskySymbolicParams, LltRef, SymbolicCholesky, SymbolicCholeskyRaw, SymmetricOrdering,
-    factorize_symbolic_cholesky,
+    LltRef, SymbolicCholesky, SymbolicCholeskyRaw, SymmetricOrdering, factorize_symbolic_cholesky,
 };
-use faer::sparse::linalg::{SupernodalThreshold, amd};
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMat, SymbolicSparseColMatRef};
 use faer::{Conj, MatMut, MatRef, Par, Side};
 use ndarray::Array2;
 
 use super::{BlockGraph, Effort, RoundingBound};
+use crate::linalg::parallel::{Items, Loop};
 use crate::linalg::{SparseMatrix, SymmetricOperator, Vector};
 
 /// An order of elimination that keeps the factor sparse, by approximate minimum degree.
@@ -76,10 +76,7 @@ impl SparseAnalysis {
         let mut places = vec![0; n];
         (0..n).for_each(|at| places[order[at] as usize] = at as u32);
         let order = SymmetricOrdering::Custom(PermRef::new_checked(&order, &places, n));
-        let parameters = CholeskySymbolicParams {
-            supernodal_flop_ratio_threshold: SupernodalThreshold(crate::knob("SUPER", 1.0)),
-            ..Default::default()
-        };
+        let parameters = Default::default();
         let symbolic =
             factorize_symbolic_cholesky(pattern.as_ref(), Side::Upper, order, parameters);
         Some(Self {
@@ -98,7 +95,7 @@ impl SparseAnalysis {
             values[end - len..end].copy_from_slice(&diagonal[j * self.d..][..len]);
         }
         let matrix = SparseColMatRef::new(self.pattern.as_ref(), &values);
-        let mut lower = vec![0.0; self.symbolic.len_val()];
+        let mut lower = resident_zeros(self.symbolic.len_val());
         let needed = self
             .symbolic
             .factorize_numeric_llt_scratch::<f64>(par, Default::default());
@@ -114,6 +111,19 @@ impl SparseAnalysis {
         let analysis = self.clone();
         Some(SparseFactor { analysis, lower })
     }
+}
+
+/// Zeros whose pages all threads have touched. On one thread, the page faults took a third as long
+/// as a large factorisation.
+fn resident_zeros(len: usize) -> Vec<f64> {
+    const PAGE: usize = 4096 / size_of::<f64>();
+    let mut zeros = vec![0.0; len];
+    let huge_pages = Loop::new(len, 1, 1).in_pieces_of(512 * PAGE);
+    huge_pages.run(Items(&mut zeros, 1), |_, Items(piece, _)| {
+        let firsts = piece.iter_mut().step_by(PAGE);
+        firsts.for_each(|entry| *entry = std::hint::black_box(0.0));
+    });
+    zeros
 }
 
 /// A computed Cholesky factor.

@@ -1,6 +1,6 @@
 //! The inner loops, on row-major slices, compiled for each instruction set and chosen at run time.
 //!
-//! This is the only module with `unsafe` code.
+//! Apart from one `Send` for MPI, this is the library's only `unsafe` code.
 #![allow(unsafe_code)]
 
 pub(crate) mod elementwise;

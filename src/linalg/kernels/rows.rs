@@ -238,7 +238,7 @@ impl<F: Real> SparseRows<F> {
 
     /// Whether an operand of `width` columns is too large for the cache.
     pub(super) fn is_beyond_cache(&self, width: usize) -> bool {
-        self.column_count * width * size_of::<F>() >= crate::knob("CB", CACHED_BYTES as f64) as usize
+        self.column_count * width * size_of::<F>() >= CACHED_BYTES
     }
 
     /// Asks for the rows of `x` that a later row will gather.

@@ -98,7 +98,8 @@ fn add_neighbours<F: Real, S: Simd>(_: S, a: F::Pack<S>, b: F::Pack<S>) -> F::Pa
         const IN_ORDER: i32 = 0b11_01_10_00;
         match (size_of::<F::Pack<S>>(), size_of::<F>()) {
             (64, 4) => {
-                let even = _mm512_setr_epi32(0, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 22, 24, 26, 28, 30);
+                let even =
+                    _mm512_setr_epi32(0, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 22, 24, 26, 28, 30);
                 let odd = _mm512_add_epi32(even, _mm512_set1_epi32(1));
                 let first = _mm512_permutex2var_ps(cast(a), even, cast(b));
                 let second = _mm512_permutex2var_ps(cast(a), odd, cast(b));

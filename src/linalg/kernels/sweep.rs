@@ -211,7 +211,8 @@ impl<F: Real> Sweeper<F> {
                     }
                 }
                 for b in 0..count {
-                    let (old, shrink) = (row(blocks[b]).read_unaligned(), F::pack(simd, shrinks[b]));
+                    let (old, shrink) =
+                        (row(blocks[b]).read_unaligned(), F::pack(simd, shrinks[b]));
                     let (mut new, mut square) = (targets[b], zero);
                     for k in 0..N {
                         new[k] = F::pack_mul(simd, shrink, new[k]);

@@ -1,5 +1,6 @@
 //! Random graphs.
 
+use ndarray::Array1;
 use rand::seq::SliceRandom;
 use rand::{Rng, SeedableRng};
 
@@ -75,7 +76,7 @@ pub fn planted_partition(
     degree_within: f64,
     degree_between: f64,
     seed: u64,
-) -> Result<(Graph, Vec<i8>)> {
+) -> Result<(Graph, Array1<i8>)> {
     check_at_least("number of nodes", nodes, 4)?;
     let half = nodes / 2;
     check_within("degree within", degree_within, (half - 1) as f64)?;
@@ -87,7 +88,7 @@ pub fn planted_partition(
     order.shuffle(&mut rng);
     let (first, second) = order.split_at(half);
 
-    let mut labels = vec![0; nodes];
+    let mut labels = Array1::zeros(nodes);
     for (label, community, later) in [(1, first, second), (-1, second, &[][..])] {
         let within = degree_within / (community.len() - 1) as f64;
         let between = degree_between / half as f64;

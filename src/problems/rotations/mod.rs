@@ -7,9 +7,9 @@ mod turn;
 
 use ndarray::Array3;
 
-use super::RotationGraph;
 use super::answer::{Answer, Effort, relax_and_round};
 use super::application::application_methods;
+use super::{RotationGraph, limits};
 use crate::Result;
 use crate::linalg::{SparseMatrix, compensated_sum};
 use crate::sdp::{Control, Problem, Settings, Solution};
@@ -17,8 +17,18 @@ use network::Network;
 pub use orientations::Orientations;
 use turn::Turn;
 
-/// The relative gap within which rotations count as optimal, however loose the tolerance is.
-const TIGHT: f64 = 1e-6;
+/// The relative gap within which rotations count as optimal, however loose the tolerance is; and
+/// the most that it may be where the rounding floor keeps the bound from coming closer. One very
+/// stiff measurement can lift that floor above the whole cost.
+const TIGHT: (f64, f64) = (1e-6, 1e-4);
+
+/// Measurements with a squared misfit under this, 4e-4 degrees, are met as exactly as files give them.
+const EXACT_FIT: f64 = 1e-10;
+
+/// How far from the bound of `relaxed` rotations of about this `cost` may be, and count as optimal.
+fn tight_gap(cost: f64, relaxed: &Solution) -> f64 {
+    (TIGHT.0 * cost).max(relaxed.rounding_floor.min(TIGHT.1 * cost))
+}
 
 /// Finds the rotations Rᵢ that minimise Σ κ‖Rⱼ − Rᵢ Rᵢⱼ‖² over the measurements Rᵢⱼ.
 ///
@@ -79,6 +89,7 @@ impl<'a> Rotations<'a> {
     /// Minimises with the connection Laplacian.
     fn relaxation(&self) -> Result<Problem> {
         let (d, nodes) = (self.graph.dimension(), self.graph.node_count());
+        limits::check_room(nodes * d, self.graph.measurements().len() * d)?;
         let mut degrees = vec![0.0; nodes];
         let mut entries = Vec::with_capacity(self.graph.measurements().len() * d * d);
         for measurement in self.graph.measurements() {
@@ -90,7 +101,7 @@ impl<'a> Rotations<'a> {
             let entry = |((a, b), r)| (i * d + a, j * d + b, -2.0 * weight * r);
             entries.extend(rotation.indexed_iter().map(entry));
         }
-        let coupling = SparseMatrix::from_entries(nodes * d, entries.iter().copied())?;
+        let coupling = SparseMatrix::from_repeatable(nodes * d, entries.iter().copied())?;
         let mut diagonal = vec![0.0; nodes * d * d];
         for (block, degree) in diagonal.chunks_exact_mut(d * d).zip(degrees) {
             block.iter_mut().step_by(d + 1).for_each(|x| *x = degree);
@@ -103,7 +114,10 @@ impl<'a> Rotations<'a> {
         let links = || network.links.iter();
         let misfits = Vec::from_iter(links().map(|link| link.misfit(turns)));
         let value = compensated_sum(links().zip(&misfits).map(|(link, m)| link.weight * m));
-        let allowed = (TIGHT * value).max(relaxed.rounding_floor);
+        let allowed = match misfits.iter().all(|&misfit| misfit <= EXACT_FIT) {
+            true => relaxed.rounding_floor,
+            false => tight_gap(value, relaxed),
+        };
         let certificate = relaxed.certificate.as_ref();
         let tight = certificate.filter(|found| value - found.bound <= allowed);
         let mut components = vec![0; turns.len()];

@@ -21,8 +21,8 @@ pub struct Orientations {
     /// For each node, its connected component. They are numbered from zero by their first nodes.
     pub components: Vec<usize>,
     /// Why these are the global optimum, if the relaxation is tight: `value` is within a relative
-    /// 1e-6, or within rounding, of its bound. [`Evidence::is_proof`] says whether that leaves
-    /// anything to chance.
+    /// 1e-6 of its bound, or 1e-4 where rounding errors allow no better, or every measurement is met
+    /// exactly. [`Evidence::is_proof`] says whether that leaves anything to chance.
     pub optimality: Option<Evidence>,
 }
 

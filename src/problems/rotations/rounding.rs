@@ -39,7 +39,7 @@ pub(super) fn round(
 
     // No rotations cost less than the optimum of the relaxation.
     let bound = relaxation.bound().unwrap_or(0.0);
-    let enough = bound + (super::TIGHT * bound).max(relaxation.rounding_floor);
+    let enough = bound + super::tight_gap(bound, relaxation);
     let mut rng = random::generator(!seed, &Local);
     for _ in 1..effort.rounds.unwrap_or(DEFAULT_ROUNDS) {
         if factor.ncols() == d || best.cost() <= enough || watch.should_stop() {

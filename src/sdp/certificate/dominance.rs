@@ -3,6 +3,20 @@
 use crate::linalg::{SparseMatrix, SymmetricOperator};
 use crate::sdp::Problem;
 use crate::sdp::slack::add_to_diagonal;
+use crate::{Error, Result};
+
+/// Refuses row sums of a user's operator that cannot be true.
+pub(super) fn check_row_sums(problem: &Problem) -> Result<()> {
+    let cost = &problem.coupling;
+    let sums = cost.explicit().is_none().then(|| cost.row_sums()).flatten();
+    let is_possible = |sum: &f64| (0.0..f64::INFINITY).contains(sum);
+    let faulty = sums.is_some_and(|s| s.len() != cost.size() || !s.iter().all(is_possible));
+    if problem.space().largest(f64::from(faulty)) > 0.0 {
+        let reason = "it must give a finite sum of 0 or more for each row";
+        return Err(Error::invalid("`row_sums` of the cost", reason));
+    }
+    Ok(())
+}
 
 /// The blocks of a diagonal matrix D for which C + D is semidefinite by dominance, C being the cost
 /// without its diagonal blocks. `None` if its row sums are unknown.

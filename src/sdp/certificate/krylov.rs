@@ -29,8 +29,9 @@ pub(super) fn predicted_steps(rows: f64, width: f64, delta: f64) -> f64 {
 }
 
 /// Covers the rounding of the products and of the recurrence.
-fn rounding(ritz: &Tridiagonal) -> f64 {
-    64.0 * f64::EPSILON * ritz.radius()
+fn rounding(slack: &Slack<'_>, ritz: &Tridiagonal) -> f64 {
+    // S is applied as C − Λ, which may cancel.
+    64.0 * f64::EPSILON * (ritz.radius() + slack.problem.stiffness)
 }
 
 /// Runs Lanczos until `done`, or until it is stopped or can go no further.
@@ -62,7 +63,7 @@ pub(super) fn test(
     stop: &Stop,
 ) -> Result<bool> {
     let needed = needed_growth(slack.problem.total_rows);
-    let growth = |ritz: &Tridiagonal| ritz.log_growth(rounding(ritz) - delta);
+    let growth = |ritz: &Tridiagonal| ritz.log_growth(rounding(slack, ritz) - delta);
     let decided = |ritz: &Tridiagonal| growth(ritz).is_none_or(|log| log >= needed);
     let ritz = run(slack, rng, stop, |ritz| {
         decided(ritz) || ritz.len() >= MAX_STEPS
@@ -81,11 +82,11 @@ pub(super) fn bracket(
     const CLOSE: f64 = 1.1;
     let needed = needed_growth(slack.problem.total_rows);
     let ritz = run(slack, rng, stop, |ritz| {
-        let target = enough.max(-CLOSE * ritz.smallest()) - rounding(ritz);
+        let target = enough.max(-CLOSE * ritz.smallest()) - rounding(slack, ritz);
         ritz.len() >= max_steps || ritz.log_growth(-target).is_some_and(|log| log >= needed)
     })?;
     let upper = ritz
         .shift_with_growth(needed)
-        .map(|shift| rounding(&ritz) - shift);
+        .map(|shift| rounding(slack, &ritz) - shift);
     Ok((-ritz.smallest(), upper.filter(|upper| upper.is_finite())))
 }

@@ -18,9 +18,6 @@ use plan::{Allowance, Plan};
 /// The share of the allowed gap that goes into the shift δ. The rest is for rounding margins.
 const SHIFT_SHARE: f64 = 0.97;
 
-/// Keeps the random starts of the certificates independent of the solver's.
-const SEED_OFFSET: u64 = 0x9e37_79b9_7f4a_7c15;
-
 /// Makes the certificates of one solve.
 pub(super) struct Prover<'a> {
     problem: &'a Problem,
@@ -35,19 +32,27 @@ pub(super) struct Prover<'a> {
 }
 
 impl<'a> Prover<'a> {
-    pub(super) fn new(problem: &'a Problem, settings: &Settings, ahead: &'a Ahead<'a>) -> Result<Self> {
+    pub(super) fn new(
+        problem: &'a Problem,
+        settings: &Settings,
+        ahead: &'a Ahead<'a>,
+    ) -> Result<Self> {
         if settings.certifier == Certifier::Cholesky && problem.coupling.explicit().is_none() {
             let reason =
                 "a Cholesky factorisation needs all the entries of the cost in one process";
             return Err(Error::invalid("certificate", reason));
         }
+        dominance::check_row_sums(problem)?;
+        // The solver's stream begins at the seed, and that of the rounding one long jump on.
+        let mut rng = random::generator(settings.seed, problem.space());
+        (0..2).for_each(|_| rng.long_jump());
         let dominant = dominance::dominant_diagonal(problem);
         Ok(Self {
             problem,
             certifier: settings.certifier,
             ahead,
             plan: (settings.certifier == Certifier::Lanczos).then_some(None),
-            rng: random::generator(settings.seed ^ SEED_OFFSET, problem.space()),
+            rng,
             random_starts: 0,
             dominance: dominant.map(|diagonal| certify(problem, diagonal, Evidence::Dominance)),
         })
@@ -76,13 +81,13 @@ impl<'a> Prover<'a> {
                 false => plan::worth_of_proof(self.problem, matrix, delta),
             };
             let ready = self.ahead.plan().filter(|plan| fits(plan.bytes())).cloned();
-            let plan = ready.or_else(|| Plan::new(self.problem, Allowance { seconds, fits }, true, stop));
+            let plan =
+                ready.or_else(|| Plan::new(self.problem, Allowance { seconds, fits }, true, stop));
             match plan {
                 None if stop.reason().is_some() => {}
                 None if insist => {
-                    return Err(Error::TooLarge(
-                        "the Cholesky factor does not fit in memory; allow a Lanczos certificate"
-                            .into(),
+                    return Err(Error::too_large(
+                        "the Cholesky factor does not fit in memory; allow a Lanczos certificate",
                     ));
                 }
                 _ => self.plan = Some(plan),
@@ -91,9 +96,10 @@ impl<'a> Prover<'a> {
         Ok(self.chosen_plan().cloned())
     }
 
-    /// The gap that `certificate` leaves at a point of cost `cost`.
+    /// The gap that `certificate` leaves at a point of cost `cost`. It is negative only by rounding,
+    /// or for a faulty operator.
     pub(super) fn gap(&self, certificate: &Certificate, cost: f64) -> f64 {
-        (self.problem.reported(cost) - certificate.bound).abs()
+        self.problem.sign * (self.problem.reported(cost) - certificate.bound)
     }
 
     /// A certificate of a gap of at most `allowed`, if the slack has one and `stop` does not fire.
@@ -153,7 +159,7 @@ impl<'a> Prover<'a> {
                     .as_ref()
                     .map_or(0.0, |c| self.gap(c, slack.cost));
                 std::iter::successors(Some(least.max(1.05 * lower)), |delta| Some(GROWTH * delta))
-                    .take_while(|delta| delta * self.problem.total_rows < useless)
+                    .take_while(|&delta| 0.0 < delta && delta * self.problem.total_rows < useless)
                     .find_map(|delta| self.by_cholesky(&plan, slack, delta, stop))
             }
         };

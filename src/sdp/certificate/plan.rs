@@ -195,7 +195,7 @@ impl Plan {
 }
 
 /// The result of `job`, or `None` if `stop` fires first. A long job cannot be cancelled, so it runs
-/// on a thread of its own and is then left to finish unheard.
+/// on threads of its own and is then left to finish unheard.
 fn abandonable<T: Send + 'static>(
     seconds: f64,
     stop: &Stop,
@@ -208,9 +208,12 @@ fn abandonable<T: Send + 'static>(
         return Some(job());
     }
     let (sender, receiver) = channel();
-    std::thread::Builder::new()
-        .spawn(move || sender.send(job()).is_ok())
-        .ok()?;
+    // The present pool would be a thread short, since this one waits.
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(rayon::current_num_threads());
+    let Ok(pool) = pool.build() else {
+        return Some(job());
+    };
+    pool.spawn(move || drop(sender.send(job())));
     loop {
         match receiver.recv_timeout(Duration::from_millis(20)) {
             Err(RecvTimeoutError::Timeout) if stop.reason().is_none() => {}

@@ -11,7 +11,9 @@ use super::certificate::{Ahead, Prover};
 use super::engine::{Engine, Workshop};
 use super::policy::Policy;
 use super::slack::Slack;
-use super::{Certificate, Certifier, Control, Method, Phase, Problem, Settings, Solution, Status, start};
+use super::{
+    Certificate, Certifier, Control, Method, Phase, Problem, Settings, Solution, Status, start,
+};
 use crate::linalg::random::{self, Generator};
 use crate::{Result, Stop};
 use record::Record;

@@ -17,8 +17,9 @@ const AIM: f64 = 0.8;
 const DYING: f64 = 1e-3;
 const DEAD: f64 = 1e-6;
 /// Until some column is dying, the columns miss the lowest eigenvectors. On tori and random graphs
-/// the gap then exceeded the Ritz estimate by this many times the lightest column's share.
-const UNDERSTATEMENT: f64 = 12.0;
+/// the gap then exceeded the Ritz estimate, and the fall that the gradient promises, by up to these
+/// many times the lightest column's share.
+const UNDERSTATEMENTS: (f64, f64) = (12.0, 20.0);
 /// Within this many times the allowed gap, the end is too near for a smaller rank to pay.
 const NEAR: f64 = 30.0;
 
@@ -47,26 +48,17 @@ impl Staircase<'_, '_> {
         };
         // The Ritz value is blind where the rank is d, and what is left to gain then says more.
         let gradient_fall = space.total(residual.local_dot(&residual)) / problem.stiffness;
-        let missed = 1.0 + crate::knob("UNDER", UNDERSTATEMENT) * spectrum.lightest_share();
-        let estimate = (-spectrum.values[0] * problem.total_rows * missed)
-            .max(gradient_fall)
-            .max(self.watch.expected_fall);
+        let lightest = spectrum.lightest_share();
+        let by_ritz =
+            -spectrum.values[0] * problem.total_rows * (1.0 + UNDERSTATEMENTS.0 * lightest);
+        let by_gradient = match self.policy.method {
+            Method::TrustRegion => gradient_fall.max(self.watch.expected_fall),
+            _ => gradient_fall * (1.0 + UNDERSTATEMENTS.1 * lightest),
+        };
+        let estimate = by_ritz.max(by_gradient);
+        self.watch
+            .observe_rank(lightest, estimate, by_ritz > 2.0 * by_gradient);
         drop(residual);
-        if crate::knob("LOG", 0.0) > 0.0 {
-            let rank = factor.ncols();
-            eprintln!(
-                "review t={:.2}ms it={} work={} rank={rank} live={} minw={:.1e} est/allowed={:.3} (grad {:.3}, fall {:.3}) ended={ended} {:?}",
-                self.record.elapsed().as_secs_f64() * 1e3,
-                self.record.iterations(),
-                self.schedule.work(),
-                spectrum.axes_above(DYING),
-                spectrum.weights[rank - 1] / spectrum.weights.sum() * rank as f64,
-                estimate / allowed,
-                gradient_fall / allowed,
-                self.watch.expected_fall / allowed,
-                self.policy.method
-            );
-        }
         self.record.estimate(estimate, slack.cost);
         if self.schedule.overdue() {
             self.watch.observe(estimate, slack.cost, allowed);
@@ -90,15 +82,12 @@ impl Staircase<'_, '_> {
             allowed,
             ..
         } = reading;
-        let (rank, live) = (
-            factor.ncols(),
-            reading.spectrum.axes_above(crate::knob("DYING", DYING)),
-        );
-        let target = crate::knob("RIPE", RIPE) * self.watch.caution() * allowed;
+        let (rank, live) = (factor.ncols(), reading.spectrum.axes_above(DYING));
+        let target = RIPE * self.watch.caution() * allowed;
         let stuck = ended || self.watch.is_stuck();
         let ripe = estimate <= target || (stuck && estimate <= allowed);
         let lightest = reading.spectrum.lightest_share();
-        if self.watch.is_cramped(lightest, estimate)
+        if self.watch.cramped
             && !ripe
             && let Some(wider) = self.policy.roomier_rank(rank, lightest)
         {
@@ -133,7 +122,7 @@ impl Staircase<'_, '_> {
         }
 
         let escalated = self.policy.escalate(self.schedule.work(), live, rank);
-        let near = estimate <= crate::knob("NEAR", NEAR) * allowed;
+        let near = estimate <= NEAR * allowed;
         let pays = |&narrower: &usize| escalated || (!near && narrower >= self.watch.least_rank);
         if let Some(narrower) = self.policy.narrower_rank(live, rank).filter(pays) {
             let shrunk = rank::shrink(self.problem, factor, &reading.spectrum, narrower)?;
@@ -142,7 +131,7 @@ impl Staircase<'_, '_> {
         if escalated {
             return Ok(Verdict::Restart(None));
         }
-        let aim = crate::knob("AIM", AIM) * switch.max(RIPE * self.watch.caution() * allowed);
+        let aim = AIM * switch.max(RIPE * self.watch.caution() * allowed);
         self.schedule
             .plan(estimate, aim, self.policy.review_work(rank));
         Ok(Verdict::GoOn)
@@ -180,17 +169,6 @@ impl Staircase<'_, '_> {
             Some(plan) => rank::search_by_solves(slack, delta, plan, &mut self.rng, self.stop),
             None => rank::search_by_products(slack, delta, budget, &mut self.rng, self.stop)?,
         };
-        if crate::knob("LOG", 0.0) > 0.0 {
-            eprintln!(
-                "search t={:.2}ms {:.2?}",
-                self.record.elapsed().as_secs_f64() * 1e3,
-                found.as_ref().map(|f| Vec::from_iter(
-                    f.values
-                        .iter()
-                        .map(|v| v * self.problem.total_rows / allowed)
-                ))
-            );
-        }
         let Some(directions) = found.filter(|found| found.values[0] < -delta) else {
             return Ok(None);
         };

@@ -45,9 +45,7 @@ impl Schedule {
 
     /// For a new engine, whose residual says nothing yet.
     pub(super) fn restart(&mut self, review_work: f64) {
-        let wait = crate::knob("FIRST", FIRST_REVIEW)
-            .max(2.0 * review_work)
-            .max(0.2 * self.work);
+        let wait = FIRST_REVIEW.max(2.0 * review_work).max(0.2 * self.work);
         (self.earliest, self.latest, self.trigger) = (f64::INFINITY, self.work + wait, 0.0);
         self.last = None;
     }
@@ -69,6 +67,6 @@ impl Schedule {
         };
         self.trigger = self.residual * (target / estimate).min(0.8).powf(power.recip());
         self.earliest = self.work + 0.5 * review_work;
-        self.latest = crate::knob("WAIT", LONGEST_WAIT) * self.work + review_work;
+        self.latest = LONGEST_WAIT * self.work + review_work;
     }
 }

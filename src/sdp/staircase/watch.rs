@@ -34,18 +34,18 @@ impl Watch {
         self.lowest = Some((estimate.min(least_estimate), cost.min(least_cost)));
     }
 
-    /// Whether the rank looks too small: the estimate has fallen a long way, and yet the
-    /// `lightest` column keeps a large share of the weight. A spare one would have faded.
-    pub(super) fn is_cramped(&mut self, lightest: f64, estimate: f64) -> bool {
+    /// The rank looks too small if the estimate has fallen a long way, further iterations are not
+    /// what it lacks (it is `settled`), and yet the `lightest` column keeps a large share of the
+    /// weight. A spare one would have faded.
+    pub(super) fn observe_rank(&mut self, lightest: f64, estimate: f64, settled: bool) {
         const LONG_WAY: f64 = 8.0;
         const KEPT: f64 = 0.9;
         const LARGE_SHARE: f64 = 0.03;
         let (share, before) = *self.reference.get_or_insert((lightest, estimate));
         if LONG_WAY * estimate < before {
-            self.cramped = lightest > LARGE_SHARE.max(KEPT * share);
+            self.cramped = settled && lightest > LARGE_SHARE.max(KEPT * share);
             self.reference = Some((lightest, estimate));
         }
-        self.cramped
     }
 
     pub(super) fn is_stuck(&self) -> bool {

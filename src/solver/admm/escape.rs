@@ -4,6 +4,7 @@ use super::{Coupling, Parameters, Progress};
 use crate::linalg::Real;
 use crate::manifold::{DefaultRetraction, Geodesic, Manifold, Retraction, Set};
 use crate::objective::{ManifoldProblem, ObjectiveOn};
+use crate::solver::FormatVersion;
 use crate::solver::curvature::{self, Hessian};
 use crate::{Error, Result};
 
@@ -39,6 +40,24 @@ pub trait Escape<S: Set, O, R = DefaultRetraction> {
     ) -> Result<Option<S::Point>>;
 }
 
+impl<S: Set, O, R, E: Escape<S, O, R> + ?Sized> Escape<S, O, R> for Box<E> {
+    fn init(&mut self, coupling: &Coupling<'_>) -> Result<()> {
+        (**self).init(coupling)
+    }
+
+    fn is_due(&self, progress: &Progress) -> bool {
+        (**self).is_due(progress)
+    }
+
+    fn escape(
+        &mut self,
+        problem: &ManifoldProblem<S, O, R>,
+        point: &S::Point,
+    ) -> Result<Option<S::Point>> {
+        (**self).escape(problem, point)
+    }
+}
+
 /// Ends the run at the first stationary point, which may be a saddle.
 #[derive(Clone, Copy, Debug, Default)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
@@ -55,6 +74,8 @@ impl<S: Set, O, R> Escape<S, O, R> for NoEscape {
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct NegativeCurvature {
+    #[cfg_attr(not(feature = "serde"), allow(dead_code))]
+    version: FormatVersion,
     tolerance: f64,
     searches: u64,
 }
@@ -62,10 +83,10 @@ pub struct NegativeCurvature {
 impl NegativeCurvature {
     /// Ignores curvature above −`tolerance` times the norm of the Hessian. The default is 1e-6.
     pub fn new(tolerance: f64) -> Self {
-        let searches = 0;
         Self {
+            version: FormatVersion,
             tolerance,
-            searches,
+            searches: 0,
         }
     }
 }
@@ -106,6 +127,8 @@ where
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct PaperEscape {
+    #[cfg_attr(not(feature = "serde"), allow(dead_code))]
+    version: FormatVersion,
     parameters: Parameters,
     epsilon: f64,
     least_decrease: f64,
@@ -117,6 +140,7 @@ impl PaperEscape {
     /// Ends at an `epsilon`-approximate convex point, with high probability.
     pub fn new(parameters: Parameters, epsilon: f64) -> Self {
         Self {
+            version: FormatVersion,
             parameters,
             epsilon,
             least_decrease: 0.0,

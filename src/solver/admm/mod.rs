@@ -1,7 +1,7 @@
 //! The bilinear-splitting ADMM of Chen and Goulart, and the strategies that plug into it.
 
 mod escape;
-mod iterates;
+mod memory;
 mod monitor;
 mod penalty;
 mod presets;
@@ -9,7 +9,7 @@ mod proximal;
 mod signals;
 
 pub use escape::{Escape, NegativeCurvature, NoEscape, PaperEscape};
-pub use iterates::Iterates;
+pub use memory::AdmmMemory;
 pub use penalty::{AdaptivePenalty, ConstantPenalty, Penalty};
 pub use presets::Parameters;
 pub use proximal::{ConstantProximal, Inertial, Proximal, ProximalTerm};
@@ -29,7 +29,7 @@ const PATIENCE: u64 = 500;
 
 /// The state of an [`Admm`] run on the set `S`.
 pub type AdmmState<S> =
-    ManifoldState<<S as Set>::Point, <S as Set>::Scalar, Iterates<<S as Set>::Point>>;
+    ManifoldState<<S as Set>::Point, <S as Set>::Scalar, AdmmMemory<<S as Set>::Point>>;
 
 /// Minimises F(x, z) subject to x = z and x in a set, by alternating on the augmented Lagrangian
 /// L = F(x, z) + ⟨y, x − z⟩ + ρ/2 ‖x − z‖².
@@ -77,16 +77,19 @@ impl<P, X, E> Admm<P, X, E> {
     }
 
     /// Replaces the rule for ρ.
+    #[must_use]
     pub fn penalty<T: Penalty>(self, penalty: T) -> Admm<T, X, E> {
         Admm::with(penalty, self.proximal, self.escape, self.tolerance)
     }
 
     /// Replaces the proximal term.
+    #[must_use]
     pub fn proximal<T: Proximal>(self, proximal: T) -> Admm<P, T, E> {
         Admm::with(self.penalty, proximal, self.escape, self.tolerance)
     }
 
     /// Replaces what happens at a stationary point.
+    #[must_use]
     pub fn escape<T>(self, escape: T) -> Admm<P, X, T> {
         Admm::with(self.penalty, self.proximal, escape, self.tolerance)
     }
@@ -106,7 +109,7 @@ impl<P: Penalty, X: Proximal, E> Admm<P, X, E> {
         &self,
         (set, objective): (&S, &O),
         feasible: &S::Point,
-        iterates: &mut Iterates<S::Point>,
+        iterates: &mut AdmmMemory<S::Point>,
     ) -> Result<(S::Scalar, Progress)>
     where
         S: Projection,
@@ -156,7 +159,7 @@ where
         check_feasible(set, start)?;
         objective.check_domain(start)?;
 
-        let mut iterates = Iterates::new(set, start);
+        let mut iterates = AdmmMemory::new(set, start);
         let cost = iterates.anchor(set, objective, start)?;
         iterates.monitor.restart(cost.widen());
         let norm = || objective.coupling_norm();
@@ -185,6 +188,7 @@ where
         let mut iterates = state.memory.take().ok_or(Error::MissingStart)?;
         let point = state.point()?;
         set.check_shape(point)?;
+        iterates.check_blocks(set)?;
 
         let (mut cost, mut progress) = self.step((set, objective), point, &mut iterates)?;
         if progress.penalty < 0.0 {

@@ -1,9 +1,14 @@
 //! Rules for the penalty ρ.
 
 use super::{Block, Coupling, Progress};
+use crate::solver::FormatVersion;
 use crate::{Error, Result};
 
 /// Chooses ρ for each block at each iteration.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a `Penalty`",
+    note = "for a fixed number, use `ConstantPenalty::new(rho)`"
+)]
 pub trait Penalty: Sync {
     /// Begins a run, forgetting any earlier one.
     ///
@@ -61,6 +66,8 @@ impl Constant {
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct ConstantPenalty {
+    #[cfg_attr(not(feature = "serde"), allow(dead_code))]
+    version: FormatVersion,
     rule: Constant,
     value: f64,
 }
@@ -77,7 +84,11 @@ impl ConstantPenalty {
     }
 
     pub(super) fn by(rule: Constant) -> Self {
-        Self { rule, value: 0.0 }
+        Self {
+            version: FormatVersion,
+            rule,
+            value: 0.0,
+        }
     }
 }
 
@@ -104,6 +115,8 @@ impl Penalty for ConstantPenalty {
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct AdaptivePenalty {
+    #[cfg_attr(not(feature = "serde"), allow(dead_code))]
+    version: FormatVersion,
     share: f64,
     caution: f64,
 }
@@ -122,6 +135,7 @@ const RELAXATION: f64 = 0.99;
 impl Default for AdaptivePenalty {
     fn default() -> Self {
         Self {
+            version: FormatVersion,
             share: GENERAL_SHARE,
             caution: 1.0,
         }

@@ -5,8 +5,7 @@ use super::{
     AdaptivePenalty, Admm, ConstantPenalty, ConstantProximal, Inertial, NegativeCurvature,
     NoEscape, PaperEscape,
 };
-
-const DEFAULT_TOLERANCE: f64 = 1e-10;
+use crate::solver::DEFAULT_TOLERANCE;
 
 /// Which of the paper's values a preset takes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

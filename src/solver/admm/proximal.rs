@@ -3,6 +3,7 @@
 use super::penalty::Constant;
 use super::{Block, Coupling, Progress};
 use crate::Result;
+use crate::solver::FormatVersion;
 
 /// μ/2 ‖x − xᵏ‖² − ν ⟨x, xᵏ − xᵏ⁻¹⟩ on one block: a pull toward the present point, and a push
 /// along the last step. The default is no term.
@@ -18,9 +19,23 @@ impl ProximalTerm {
     pub fn new(weight: f64, inertia: f64) -> Self {
         Self { weight, inertia }
     }
+
+    /// μ.
+    pub fn weight(self) -> f64 {
+        self.weight
+    }
+
+    /// ν.
+    pub fn inertia(self) -> f64 {
+        self.inertia
+    }
 }
 
 /// Chooses the [`ProximalTerm`] for each block at each iteration.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a `Proximal`",
+    note = "for a fixed number, use `ConstantProximal::new(mu)`"
+)]
 pub trait Proximal: Sync {
     /// Begins a run, forgetting any earlier one.
     ///
@@ -56,6 +71,8 @@ impl<X: Proximal + ?Sized> Proximal for Box<X> {
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct ConstantProximal {
+    #[cfg_attr(not(feature = "serde"), allow(dead_code))]
+    version: FormatVersion,
     rule: Constant,
     value: f64,
 }
@@ -63,14 +80,20 @@ pub struct ConstantProximal {
 impl ConstantProximal {
     /// μ = `value`. Zero is no term at all.
     pub fn new(value: f64) -> Self {
-        let rule = Constant::Value(value);
-        Self { rule, value: 0.0 }
+        Self::by(Constant::Value(value))
     }
 
     /// μ = `factor` · ‖C‖₂.
     pub fn times_norm(factor: f64) -> Self {
-        let rule = Constant::TimesNorm(factor);
-        Self { rule, value: 0.0 }
+        Self::by(Constant::TimesNorm(factor))
+    }
+
+    fn by(rule: Constant) -> Self {
+        Self {
+            version: FormatVersion,
+            rule,
+            value: 0.0,
+        }
     }
 }
 
@@ -94,6 +117,8 @@ impl Proximal for ConstantProximal {
 #[derive(Clone, Debug, Default)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Inertial {
+    #[cfg_attr(not(feature = "serde"), allow(dead_code))]
+    version: FormatVersion,
     run: f64,
     momentum: f64,
 }

@@ -1,10 +1,12 @@
 //! How each descent method turns the step just taken into the next direction.
 
 use std::collections::VecDeque;
+use std::mem::discriminant;
 
 use crate::linalg::{Real, Vector};
 use crate::manifold::Manifold;
 use crate::solver::curve::{Sample, Walker};
+use crate::{Error, Result};
 
 /// A trial step is at most this many times as long as the step before, which is also its length
 /// where the cost was not convex.
@@ -16,6 +18,16 @@ pub(super) enum Rule {
     Steepest,
     Conjugate,
     QuasiNewton { history: usize },
+}
+
+impl Rule {
+    /// The three methods are stored alike, so one could be resumed from a checkpoint of another.
+    pub(super) fn check_is(self, expected: Self) -> Result<()> {
+        if discriminant(&self) == discriminant(&expected) {
+            return Ok(());
+        }
+        Err(Error::invalid("checkpoint", "another method wrote it"))
+    }
 }
 
 /// A step s and the change y of the gradient over it, transported to the present point.

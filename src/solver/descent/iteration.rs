@@ -8,9 +8,11 @@ use super::{DescentState, ScalarLineSearch};
 use crate::manifold::{Manifold, Retraction};
 use crate::objective::{ManifoldProblem, ObjectiveOn};
 use crate::solver::curve::{Curve, Walker};
-use crate::solver::gauge::{DEFAULT_TOLERANCE, Gauge};
+use crate::solver::gauge::Gauge;
 use crate::solver::scratch::Scratch;
-use crate::solver::{FormatVersion, NOT_FINITE, STALLED, check_tolerance, counted, exit};
+use crate::solver::{
+    DEFAULT_TOLERANCE, FormatVersion, NOT_FINITE, STALLED, check_tolerance, counted, exit,
+};
 use crate::{Error, Result};
 
 /// Iterations without progress after which a run ends. On an ill-conditioned problem the norm of
@@ -28,6 +30,8 @@ const PATIENCE: u64 = 200;
     ))
 )]
 pub struct DescentMemory<M: Manifold> {
+    #[cfg_attr(not(feature = "serde"), allow(dead_code))]
+    version: FormatVersion,
     gauge: Gauge,
     direction: Direction<M::Tangent>,
     #[cfg_attr(feature = "serde", serde(skip))]
@@ -85,6 +89,7 @@ impl<L: ScalarLineSearch> Descent<L> {
         let ending = self.ending(&gauge);
         state.restart(walker.here.cost);
         state.memory = Some(DescentMemory {
+            version: FormatVersion,
             direction: Direction::steepest(&walker.here.gradient, gauge.gradient_norm),
             gauge,
             walker: Scratch(Some(walker)),

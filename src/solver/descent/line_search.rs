@@ -8,6 +8,7 @@ use argmin::solver::linesearch::MoreThuenteLineSearch;
 
 use crate::manifold::{Manifold, Retraction};
 use crate::objective::ObjectiveOn;
+use crate::solver::FormatVersion;
 use crate::solver::curve::{Curve, Sample};
 use crate::{Error, Result};
 
@@ -95,7 +96,16 @@ where
 #[derive(Clone, Copy, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct StrongWolfe {
-    pub(super) curvature: f64,
+    #[cfg_attr(not(feature = "serde"), allow(dead_code))]
+    version: FormatVersion,
+    curvature: f64,
+}
+
+impl StrongWolfe {
+    pub(super) fn new(curvature: f64) -> Self {
+        let version = FormatVersion;
+        Self { version, curvature }
+    }
 }
 
 impl ScalarLineSearch for StrongWolfe {

@@ -46,7 +46,7 @@ macro_rules! descent_method {
         impl $method {
             #[doc = concat!("With a [`StrongWolfe`] search whose curvature constant is ", $curvature, ".")]
             pub fn new() -> Self {
-                Self(Descent::new($rule, StrongWolfe { curvature: $curvature }))
+                Self(Descent::new($rule, StrongWolfe::new($curvature)))
             }
         }
 
@@ -58,6 +58,7 @@ macro_rules! descent_method {
 
         impl<L: ScalarLineSearch> $method<L> {
             /// Replaces the line search.
+            #[must_use]
             pub fn line_search<T: ScalarLineSearch>(self, line_search: T) -> $method<T> {
                 $method(self.0.line_search(line_search))
             }
@@ -95,6 +96,7 @@ macro_rules! descent_method {
                 problem: &mut Problem<ManifoldProblem<M, O, R>>,
                 state: DescentState<M>,
             ) -> Result<(DescentState<M>, Option<KV>), Error> {
+                self.0.rule.check_is($rule)?;
                 Ok(self.0.next_iter(problem, state)?)
             }
         }

@@ -7,6 +7,7 @@ use super::{Preconditioner, TrustRegion};
 use crate::Result;
 use crate::manifold::{Manifold, Retraction};
 use crate::objective::{Derivatives, ManifoldProblem, ObjectiveOn};
+use crate::solver::FormatVersion;
 use crate::solver::curvature::{self, Hessian};
 use crate::solver::curve::{Curve, Walker};
 use crate::solver::gauge::Gauge;
@@ -33,6 +34,8 @@ const CONTRACTIONS: i32 = 52;
     serde(bound = "")
 )]
 pub struct TrustRegionMemory<M: Manifold> {
+    #[cfg_attr(not(feature = "serde"), allow(dead_code))]
+    version: FormatVersion,
     pub(super) gauge: Gauge,
     pub(super) radius: Option<f64>,
     searches: u64,
@@ -43,6 +46,7 @@ pub struct TrustRegionMemory<M: Manifold> {
 impl<M: Manifold> TrustRegionMemory<M> {
     pub(super) fn at(manifold: &M, point: &M::Point, here: &Derivatives<M>) -> Self {
         Self {
+            version: FormatVersion,
             gauge: Gauge::at(manifold, point, here),
             radius: None,
             searches: 0,
@@ -70,7 +74,7 @@ impl<M: Manifold> Workspace<M> {
         preconditioner: &mut impl Preconditioner<M>,
     ) -> Result<Self> {
         let walker = Walker::at(problem, point)?;
-        preconditioner.update(&problem.set, point, &walker.here.euclidean);
+        preconditioner.update(&problem.set, point, &walker.here.euclidean)?;
         let inner = TruncatedCg::like(&walker.velocity);
         Ok(Self {
             walker,
@@ -115,7 +119,7 @@ impl<P> TrustRegion<P> {
             let here = &work.walker.here;
             memory.gauge.record(&problem.set, point, here);
             self.preconditioner
-                .update(&problem.set, point, &here.euclidean);
+                .update(&problem.set, point, &here.euclidean)?;
         }
         Ok(problem.stopped().or(ending))
     }

@@ -9,7 +9,7 @@ pub use preconditioner::{NoPreconditioner, Preconditioner};
 
 use argmin::core::{KV, Problem, Solver};
 
-use super::gauge::DEFAULT_TOLERANCE;
+use super::DEFAULT_TOLERANCE;
 use super::{FormatVersion, ManifoldState, NOT_FINITE, check_tolerance, counted, exit};
 use crate::Error;
 use crate::manifold::{Manifold, Retraction, Set};
@@ -73,6 +73,7 @@ impl Default for TrustRegion {
 
 impl<P> TrustRegion<P> {
     /// Preconditions the inner iteration, and measures the radius in the norm that goes with it.
+    #[must_use]
     pub fn preconditioner<T>(self, preconditioner: T) -> TrustRegion<T> {
         TrustRegion {
             version: FormatVersion,

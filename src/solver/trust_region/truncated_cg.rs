@@ -85,7 +85,7 @@ impl<F: Real, T: Vector<Scalar = F>> TruncatedCg<T> {
         let (mut step_square, mut overlap, mut square) = (0.0, 0.0, 0.0);
         let mut weight = f64::INFINITY;
         while outcome.products < limits.products {
-            preconditioner.apply(set, point, residual, product);
+            preconditioner.apply(set, point, residual, product)?;
             set.transport(point, point, product);
             let before = std::mem::replace(&mut weight, inner(residual, product));
             if weight < 0.0 && outcome.products == 0 {

@@ -39,7 +39,7 @@ pub fn sdp(cluster: &Cluster, mut args: SdpArgs) -> Result<Exit, Failure> {
     let shared = Shared::take(cluster, &mut args.run, Default::default())?;
     let mut team = Team::begin(cluster, &args.run, shared)?;
     let block = args.block.unwrap_or(NonZeroUsize::MIN);
-    let input = team.read(|reader| reader.matrix(block))?;
+    let input = team.read(|reader| reader.matrix(block.get()))?;
     let first_id = input.first_id + input.matrix.rows().start as u32;
     let subject = Subject {
         kind: Kind::Sdp,

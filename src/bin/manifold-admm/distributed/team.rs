@@ -63,7 +63,7 @@ fn refuse_local_flags(args: &RunArgs, rounding: Rounding) -> Result<(), Failure>
             "cannot read standard input; give a file that every process can open",
         ),
         (
-            settings.method() == Method::Coordinate,
+            settings.method() == Method::CoordinateDescent,
             "cannot run --method coordinate, whose sweeps need the whole cost; use admm",
         ),
         (
@@ -117,7 +117,7 @@ impl<'a> Team<'a> {
     ) -> Result<Input> {
         let (began, session) = (Instant::now(), &mut self.session);
         let reader = Reader::new(self.cluster, &session.args.file).format(session.args.format);
-        let parsed = parse(reader.stop(session.reading_stop.clone()))?;
+        let parsed = parse(reader.stop_on(session.reading_stop.clone()))?;
         let start = self.shared.start.as_ref();
         self.start = (start.map(|path| read_factor(&parsed.value.matrix, path))).transpose()?;
         session.read_time = began.elapsed();

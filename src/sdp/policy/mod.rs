@@ -1,4 +1,6 @@
-//! The choice of solver, precision and rank, from the structure of the cost and the progress made.
+//! The choice of solver and precision, from the structure of the cost and the progress made.
+
+mod sizing;
 
 use std::rc::Rc;
 
@@ -9,14 +11,18 @@ use super::condense::Core;
 use super::engine::{Engine, Workshop};
 use super::memory::Memory;
 use super::preconditioner::SlackInverse;
-use super::{Method, Problem, start};
+use super::{Method, start};
+use crate::Result;
 use crate::linalg::cholesky::{BlockGraph, SparseFactor};
 use crate::linalg::random::Generator;
-use crate::{Error, Result};
 
 /// A factorisation is cheap if it costs at most this many products of one register's width.
 /// Sweeps need several hundred on any graph that is not an expander.
 const CHEAP_FACTOR: f64 = 500.0;
+
+/// The preconditioner misjudges about r²/2 directions, so it pays only up to this many columns
+/// beyond the rows of a block.
+const LOW_RANK: usize = 8;
 
 /// Decides how one solve iterates.
 pub(super) struct Policy<'a> {
@@ -42,14 +48,14 @@ impl<'a> Policy<'a> {
         let fixed = settings.penalty.or(settings.proximal_weight).is_some();
         let method = match settings.method {
             Method::Auto if fixed || problem.coupling.explicit().is_none() => Method::Admm,
-            Method::Auto => Method::Coordinate,
+            Method::Auto => Method::CoordinateDescent,
             method => method,
         };
         Self {
             workshop,
             memory: Memory::new(settings),
             method,
-            single: method == Method::Coordinate,
+            single: method == Method::CoordinateDescent,
             core: None,
             plan: None,
             factor: None,
@@ -102,123 +108,6 @@ impl<'a> Policy<'a> {
         ))
     }
 
-    /// Takes note of the user's start.
-    pub(super) fn accept(&mut self, rank: usize) -> Result<()> {
-        if self
-            .workshop
-            .settings
-            .max_rank
-            .is_some_and(|max| rank > max)
-        {
-            let reason = format!("its {rank} columns are more than the maximum rank");
-            return Err(Error::invalid("start", reason));
-        }
-        self.require(rank)
-    }
-
-    fn first_rank(&self) -> Result<usize> {
-        let Workshop {
-            problem, settings, ..
-        } = self.workshop;
-        let (rows, d) = (problem.total_rows, problem.block);
-        if let Some(rank) = [settings.rank, settings.max_rank]
-            .into_iter()
-            .flatten()
-            .find(|&r| r < d)
-        {
-            let reason = format!("{rank} columns cannot hold a block of {d} orthonormal rows");
-            return Err(Error::invalid("rank", reason));
-        }
-        let rank = match settings.rank {
-            Some(rank) => rank,
-            None if self.method == Method::AdmmPaper => {
-                let rank = ((2.0 * rows).sqrt().ceil() as usize).max(d);
-                rank.min(settings.max_rank.unwrap_or(rank))
-            }
-            None => {
-                let wanted = (usual_rank(problem).ceil() as usize).max(d + 1);
-                self.largest_rank(wanted.next_multiple_of(self.granule()), d)
-            }
-        };
-        self.require(rank).map(|()| rank)
-    }
-
-    /// Ranks come in multiples of this, so that rows fill registers.
-    fn granule(&self) -> usize {
-        match self.method {
-            Method::TrustRegion if self.plan().is_some() => 1,
-            _ => 8,
-        }
-    }
-
-    /// The largest rank from `least` to `wanted` that is allowed, of use and fits in memory.
-    fn largest_rank(&self, wanted: usize, least: usize) -> usize {
-        let Workshop {
-            problem, settings, ..
-        } = self.workshop;
-        let mut rank = wanted.min(settings.max_rank.unwrap_or(wanted));
-        rank = rank.min(problem.total_rows as usize);
-        while rank > least && !self.fits(rank, 0.0) {
-            rank -= 1;
-        }
-        rank.max(least)
-    }
-
-    /// The rank to go on with when `live` of `rank` columns are in use and `more` are wanted.
-    pub(super) fn wider_rank(&self, live: usize, more: usize, rank: usize) -> usize {
-        self.largest_rank((live + more).next_multiple_of(self.granule()), rank)
-    }
-
-    /// A larger rank for a factor whose `lightest` column has that share of the mean weight, unless
-    /// the rank is fixed or trust regions have chosen it.
-    pub(super) fn roomier_rank(&self, rank: usize, lightest: f64) -> Option<usize> {
-        let free = self.method != Method::AdmmPaper && self.granule() > 1;
-        let wider = self.wider_rank(rank, (lightest * rank as f64).ceil() as usize, rank);
-        (free && wider > rank).then_some(wider)
-    }
-
-    /// A smaller rank that still leaves `live` columns and some to spare, if that saves registers.
-    pub(super) fn narrower_rank(&self, live: usize, rank: usize) -> Option<usize> {
-        let wanted = (live + crate::knob("SPARE", 1.0) as usize).max(self.workshop.problem.block);
-        let wanted = wanted.next_multiple_of(self.granule());
-        (self.method != Method::AdmmPaper && wanted < rank).then_some(wanted)
-    }
-
-    fn bytes(&self, rank: usize) -> f64 {
-        let problem = self.workshop.problem;
-        // Arrays the size of the factor that are alive at once, those of a review included.
-        let arrays = match self.method {
-            Method::Coordinate => 4.0,
-            Method::Admm | Method::AdmmPaper => 9.0,
-            Method::Lbfgs => 24.0,
-            _ => 16.0,
-        };
-        // The cost, its copies for sweeps, and the vectors of a certificate.
-        let entries = problem.coupling.explicit().map_or(0, |c| c.sparse.stored());
-        let per_row = 8.0 * arrays * rank as f64 + 100.0 * problem.block as f64;
-        let small = 8.0 * 8.0 * (rank as f64).powi(2);
-        problem.size() as f64 * per_row + 32.0 * entries as f64 + small
-    }
-
-    /// Whether a factor of `rank` columns and `extra` bytes fit on every process.
-    pub(super) fn fits(&self, rank: usize, extra: f64) -> bool {
-        let fits = self.memory.fits(self.bytes(rank) + extra);
-        self.workshop.problem.space().largest(f64::from(!fits)) == 0.0
-    }
-
-    fn require(&self, rank: usize) -> Result<()> {
-        if self.fits(rank, 0.0) {
-            return Ok(());
-        }
-        Err(Error::TooLarge(format!(
-            "a factor of {} rows and {rank} columns needs about {:.0} MB with this method, and \
-             {:.0} MB may be used; lower the rank or raise the memory limit",
-            self.workshop.problem.total_rows,
-            self.bytes(rank) / 1e6,
-            self.memory.limit() / 1e6,
-        )))
-    }
-
     /// The sparse factorisation for trust regions, if there is a cheap one.
     fn cheap_plan(&mut self) -> Option<Plan> {
         let Workshop { problem, stop, .. } = self.workshop;
@@ -237,7 +126,7 @@ impl<'a> Policy<'a> {
     ) -> Result<Box<dyn Engine + 'a>> {
         let Workshop { problem, stop, .. } = self.workshop;
         match self.method {
-            Method::Coordinate => {
+            Method::CoordinateDescent => {
                 let core = self
                     .core
                     .get_or_insert_with(|| Core::new(problem).map(Rc::new));
@@ -255,9 +144,8 @@ impl<'a> Policy<'a> {
         }
     }
 
-    /// The preconditioner misjudges about r²/2 directions, so it pays at low ranks only.
     fn low_rank(&self) -> usize {
-        crate::knob("LOW", 8.0) as usize + self.workshop.problem.block
+        LOW_RANK + self.workshop.problem.block
     }
 
     /// Whether solves by `plan` find an eigenvalue of the slack at −`delta` sooner than products.
@@ -278,13 +166,13 @@ impl<'a> Policy<'a> {
         const NOISE: f64 = 1e-7;
         let problem = self.workshop.problem;
         let noise = NOISE * problem.stiffness * problem.total_rows;
-        let limited = self.single && self.method == Method::Coordinate && target < noise;
+        let limited = self.single && self.method == Method::CoordinateDescent && target < noise;
         if limited { 5.0 * noise } else { 0.0 }
     }
 
     /// Moves sweeps to double precision. Returns whether they were in single.
     pub(super) fn promote(&mut self) -> bool {
-        std::mem::take(&mut self.single) && self.method == Method::Coordinate
+        std::mem::take(&mut self.single) && self.method == Method::CoordinateDescent
     }
 
     /// Moves from sweeps to trust regions, if the `work` so far would have paid for a whole run of
@@ -295,7 +183,7 @@ impl<'a> Policy<'a> {
         const PRODUCTS_PER_SOLVE: f64 = 4.0;
         let solves = 100.0 + 20.0 * (live * live) as f64;
         let matrix = self.workshop.problem.coupling.explicit();
-        let sweeping = self.is_free() && self.method == Method::Coordinate;
+        let sweeping = self.is_free() && self.method == Method::CoordinateDescent;
         let Some(matrix) =
             matrix.filter(|_| sweeping && work > CHEAP_FACTOR && live < self.low_rank())
         else {
@@ -308,9 +196,7 @@ impl<'a> Policy<'a> {
                     * (plan.solve_seconds(live)
                         + PRODUCTS_PER_SOLVE * product_seconds(matrix, live))
         };
-        let pays = self
-            .cheap_plan()
-            .is_some_and(|plan| newton(plan) < spent * crate::knob("ESC", 1.0));
+        let pays = self.cheap_plan().is_some_and(|plan| newton(plan) < spent);
         if pays && self.fits(4 * (live + 1), 0.0) {
             self.method = Method::TrustRegion;
         }
@@ -320,7 +206,7 @@ impl<'a> Policy<'a> {
     /// Goes back to sweeps if the rank has grown too high for the preconditioner.
     pub(super) fn reconsider(&mut self, rank: usize) {
         if self.is_free() && rank > self.low_rank() {
-            self.method = Method::Coordinate;
+            self.method = Method::CoordinateDescent;
         }
     }
 
@@ -331,24 +217,8 @@ impl<'a> Policy<'a> {
         let per_row = 5.0 + entries as f64 / problem.total_rows.max(1.0);
         let wide = 2.0 + (10.0 + rank as f64) / per_row;
         match self.method {
-            Method::Coordinate if self.single => 2.0 * wide,
+            Method::CoordinateDescent if self.single => 2.0 * wide,
             _ => wide,
         }
     }
-}
-
-/// A guess at the rank of the optimum.
-///
-/// For random costs it is near 0.42 √(n(d + 1)/2), and less in proportion under about eight
-/// neighbours a block. Past 32 columns the guess is not worth its memory: at the tolerances that
-/// such large problems can reach, fewer usually do.
-fn usual_rank(problem: &Problem) -> f64 {
-    let (rows, d) = (problem.total_rows, problem.block as f64);
-    let stored = problem
-        .coupling
-        .explicit()
-        .map(|matrix| matrix.sparse.stored());
-    let neighbours = stored.map_or(f64::INFINITY, |stored| stored as f64 / (rows * d).max(1.0));
-    let share = (0.05 * neighbours).clamp(0.1, 0.42);
-    (share * (rows * (d + 1.0) / 2.0).sqrt() + 1.0).min(crate::knob("R1", 32.0))
 }

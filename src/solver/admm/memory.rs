@@ -12,6 +12,7 @@ use crate::linalg::parallel::Items;
 use crate::linalg::{Real, Vector, random};
 use crate::manifold::Projection;
 use crate::objective::SplittingObjective;
+use crate::solver::FormatVersion;
 use crate::solver::scratch::Scratch;
 use crate::{Error, Result};
 
@@ -21,7 +22,9 @@ use crate::{Error, Result};
 /// [`dual`](Self::dual) is y.
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub struct Iterates<V> {
+pub struct AdmmMemory<V> {
+    #[cfg_attr(not(feature = "serde"), allow(dead_code))]
+    version: FormatVersion,
     pub(super) free: V,
     dual: V,
     /// The feasible point before the present one; during a step, the one after.
@@ -66,7 +69,7 @@ impl BlockRecord {
     }
 }
 
-impl<V> Iterates<V> {
+impl<V> AdmmMemory<V> {
     /// The unconstrained copy z of the point.
     pub fn free(&self) -> &V {
         &self.free
@@ -78,10 +81,11 @@ impl<V> Iterates<V> {
     }
 }
 
-impl<F: Real, V: Vector<Scalar = F>> Iterates<V> {
+impl<F: Real, V: Vector<Scalar = F>> AdmmMemory<V> {
     pub(super) fn new(set: &impl Projection<Scalar = F, Point = V>, start: &V) -> Self {
         let count = set.blocks().map_or(1, |blocks| blocks.shape.count);
         Self {
+            version: FormatVersion,
             free: start.zeros_like(),
             dual: start.zeros_like(),
             previous: start.zeros_like(),
@@ -89,6 +93,12 @@ impl<F: Real, V: Vector<Scalar = F>> Iterates<V> {
             blocks: vec![BlockRecord::default(); count],
             monitor: Monitor::default(),
         }
+    }
+
+    /// A checkpoint may come from a set of the same shape in other blocks.
+    pub(super) fn check_blocks(&self, set: &impl Projection) -> Result<()> {
+        let count = set.blocks().map_or(1, |blocks| blocks.shape.count);
+        Error::check_shape("the state's list of blocks", &[count], &[self.blocks.len()])
     }
 
     /// Sets z = x and y = ∇_z F(x) at x = `point`, and returns the cost there.
@@ -289,7 +299,8 @@ fn free_pass<F: Real>(
         sums[2] += square;
         sums[3] += square * inverse * inverse;
         sums[4] += 0.5 * square * inverse;
-        sums[5] += rho;
+        // One negative penalty makes the mean negative, which the solver refuses.
+        sums[5] += if rho < 0.0 { f64::NEG_INFINITY } else { rho };
     });
     if let Some(rows) = orthonormal_rows {
         set_multipliers(records, x, gradient, rows);
