@@ -1,5 +1,33 @@
 //! Optimization on manifolds for [argmin], and a certified solver for large semidefinite
 //! programs with diagonal or block-diagonal constraints.
+//!
+//! ```
+//! use manifold_admm::prelude::*;
+//!
+//! let pentagon = Graph::new(5, (0..5).map(|i| (i, (i + 1) % 5, 1.0)))?;
+//! let answer = MaxCut::new(&pentagon).solve(&Settings::default())?;
+//! assert!(answer.relaxation.bound().unwrap() < 4.53);
+//! assert_eq!(answer.rounded.unwrap().value, 4.0);
+//! # Ok::<(), manifold_admm::Error>(())
+//! ```
+//!
+//! | To | See |
+//! |---|---|
+//! | find a cut, communities, rotations or a QUBO vector, with a bound | [`problems`], and [`io`] for files |
+//! | solve an SDP with a cost of your own | [`sdp::Problem`] |
+//! | minimise any smooth cost on a manifold | [`objective::Smooth`], [`manifold`], [`solver`] |
+//! | add a set or a manifold, and test it | [`manifold`], [`check`] |
+//! | change ADMM's penalty, proximal term or escape | [`solver::admm`] |
+//!
+//! # Features
+//!
+//! | Feature | Adds |
+//! |---|---|
+//! | `cli` (default) | the `manifold-admm` binary; a library needs none of it |
+//! | `serde` | checkpoints of solvers and their states |
+//! | `sprs` | costs from `sprs` matrices |
+//! | `lapack` | small dense factorisations by the system's OpenBLAS |
+//! | `mpi` | the `distributed` module, and `--distributed` |
 
 pub mod check;
 #[cfg(feature = "mpi")]

@@ -165,7 +165,7 @@ fn political_blogs_split_by_their_leaning() {
         }
     };
     let truth = Vec::from_iter(graph.names().iter().map(|name| side(name.to_string())));
-    assert!(agreement(&found, &truth.to_vec()) >= 0.94);
+    assert!(agreement(&found, &truth) >= 0.94);
 }
 
 #[test]

@@ -132,6 +132,28 @@ impl<'a> Prover<'a> {
         Ok(found.filter(|found| self.gap(found, slack.cost) <= allowed))
     }
 
+    /// Brings a `found` certificate that only the rounding floor lets pass closer to the gap `asked`
+    /// for, as far as a few more factorisations do.
+    pub(super) fn sharpen(
+        &self,
+        mut found: Certificate,
+        slack: &Slack<'_>,
+        asked: f64,
+        stop: &Stop,
+    ) -> Certificate {
+        // Two such steps reach the margins of the factorisation itself.
+        const STEP: f64 = 8.0;
+        for plan in [self.chosen_plan(); 2].into_iter().flatten() {
+            let gap = self.gap(&found, slack.cost);
+            let delta = SHIFT_SHARE * asked.max(gap / STEP) / self.problem.total_rows;
+            match (gap > asked).then(|| self.by_cholesky(plan, slack, delta, stop)) {
+                Some(Some(closer)) if self.gap(&closer, slack.cost) < gap => found = closer,
+                _ => break,
+            }
+        }
+        found
+    }
+
     /// The best certificate that moderate effort finds before `stop` fires, whatever its gap.
     pub(super) fn best_effort(
         &mut self,

@@ -3,10 +3,10 @@
 use ndarray::Array2;
 
 use super::{Staircase, Verdict};
-use crate::Result;
 use crate::linalg::Vector;
 use crate::sdp::slack::{Slack, Spectrum};
 use crate::sdp::{Certificate, Method, Phase, Status, rank};
+use crate::{Error, Result};
 
 /// A certificate is tried when the estimate is under this share of the allowed gap. Near the
 /// optimum the estimate is within about 10% of the truth.
@@ -141,9 +141,11 @@ impl Staircase<'_, '_> {
         self.record.report(Phase::Certifying, reading.slack.cost);
         self.policy.plan().inspect(|plan| self.prover.adopt(plan));
         let fits = |bytes| self.policy.fits(reading.factor.ncols(), bytes);
+        let Reading { slack, allowed, .. } = reading;
+        let asked = self.settings.tolerance * self.problem.reported(slack.cost).abs();
         let attempt = || {
-            self.prover
-                .attempt(&reading.slack, reading.allowed, &fits, self.stop)
+            let found = self.prover.attempt(slack, *allowed, &fits, self.stop)?;
+            Ok::<_, Error>(found.map(|found| self.prover.sharpen(found, slack, asked, self.stop)))
         };
         let found = self.record.certifying(attempt)?;
         self.watch.failures += u32::from(found.is_none());
