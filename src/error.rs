@@ -116,7 +116,16 @@ impl Error {
         Self::TooLarge { reason }
     }
 
-    pub(crate) fn check_finite(name: &'static str, data: &impl Vector) -> Result<()> {
+    /// An [`Error::Infeasible`], for a point off its set by `distance` times its size.
+    pub fn infeasible(distance: f64) -> Self {
+        Self::Infeasible { distance }
+    }
+
+    /// Looks for a NaN or an infinity.
+    ///
+    /// # Errors
+    /// [`Error::NotFinite`] if there is one.
+    pub fn check_finite(name: &'static str, data: &impl Vector) -> Result<()> {
         data.all_finite()
             .then_some(())
             .ok_or(Self::NotFinite { name })

@@ -19,6 +19,8 @@
 //! | add a set or a manifold, and test it | [`manifold`], [`check`] |
 //! | change ADMM's penalty, proximal term or escape | [`solver::admm`] |
 //!
+//! Take `argmin`, `ndarray` and `rand` from this crate, or depend on versions 0.11, 0.17 and 0.9.
+//!
 //! # Features
 //!
 //! | Feature | Adds |

@@ -7,7 +7,7 @@ use super::tangent_space::TangentSpace;
 use super::{Property, Report, TRIALS, Verdict, generator, length, mismatch, relative, tolerance};
 use crate::Result;
 use crate::linalg::{Real, Vector};
-use crate::manifold::{DefaultRetraction, Manifold, Retraction};
+use crate::manifold::{DefaultRetraction, Euclidean, Manifold, Retraction};
 use crate::objective::{Derivatives, ManifoldProblem, ObjectiveOn, SplittingObjective};
 
 /// Checks that the problem's Riemannian gradient at `point` is tangent and gives the slope of the
@@ -156,7 +156,8 @@ fn curvature<M: Manifold>(
     Ok(())
 }
 
-/// Checks that the two partial gradients that ADMM uses are those of the objective, at `point`.
+/// Checks that the two partial gradients that ADMM uses are those of the objective at `point`, and
+/// that its gradient gives the slope of its cost in every direction. It needs no manifold.
 ///
 /// # Errors
 /// If the objective fails there.
@@ -170,7 +171,8 @@ pub fn splitting<O: SplittingObjective>(objective: &O, point: &O::Point) -> Resu
     let cost = objective.cost(point)?.widen();
     let size = cost.abs() + length(&whole) * length(point);
 
-    let mut report = Report::new();
+    let flat = ManifoldProblem::new(Euclidean::like(point)?, objective);
+    let mut report = gradient(&flat, point)?;
     for error in [
         mismatch(&sum, &whole),
         relative((claimed - cost).abs(), size),

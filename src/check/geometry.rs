@@ -44,6 +44,9 @@ pub fn manifold<M: Manifold + Clone>(manifold: &M) -> Result<Report> {
             let problem = ManifoldProblem::new(manifold.clone(), probe);
             report.append(gradient(&problem, &point)?);
             report.append(hessian(&problem, &point)?);
+        } else if trial + 1 == TRIALS {
+            let detail = "the conversions of derivatives wait until the rest has passed".to_owned();
+            report.record(Property::GradientMatchesCost, Verdict::Skipped, detail);
         }
     }
     Ok(report)

@@ -30,7 +30,7 @@ properties! {
     RandomPointIsOnManifold: "random points lie on the manifold",
         "`check_point` refuses what `random_point` returns";
     TangentProjectionIsOrthogonal: "the projection on the tangent space is orthogonal",
-        "`remove_normal`, or `project_tangent` after `embed`, must take away the normal part and no more";
+        "`remove_normal`, or `project_tangent` after `embed`, must take away the part that is normal in the Euclidean inner product, and no more";
     DimensionMatches: "the dimension is that of the tangent space",
         "`dimension` or `codimension` disagrees with the rank of the tangent projection";
     MetricIsInnerProduct: "the metric is symmetric, bilinear and positive",

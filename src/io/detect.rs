@@ -229,7 +229,10 @@ fn by_shape(sample: &Sample, hint: Option<Format>) -> Format {
     // Two numbers above rows of three are a header, unless they are an edge that lacks a weight.
     let is_gset = match shape.rest.is_empty() {
         true => !is_listed && shape.first[1] == 0.0,
-        false => shape.has_width(3, 0.5) && (!is_listed || shape.is_within_first()),
+        false => {
+            let is_plausible = !is_listed && shape.first[0] > 1.0;
+            shape.has_width(3, 0.5) && (is_plausible || shape.is_within_first())
+        }
     };
     match hint {
         _ if shape.first.len() != 2 => Format::EdgeList,

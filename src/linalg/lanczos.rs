@@ -129,6 +129,11 @@ impl<C: SymmetricOperator + ?Sized> SelfAdjoint<Array2<C::Scalar>> for Columns<'
     }
 }
 
+/// A metric may be indefinite off the tangent space, where rounding can leave a tiny vector.
+fn length<V>(map: &impl SelfAdjoint<V>, vector: &V) -> f64 {
+    map.inner(vector, vector).abs().sqrt()
+}
+
 /// A run of the recurrence. It keeps no basis: a Ritz vector costs a second run.
 pub(crate) struct Lanczos<V> {
     previous: V,
@@ -140,7 +145,7 @@ pub(crate) struct Lanczos<V> {
 impl<V: Vector> Lanczos<V> {
     pub(crate) fn new(map: &impl SelfAdjoint<V>, start: &V) -> Self {
         let mut current = start.zeros_like();
-        let norm = map.inner(start, start).sqrt();
+        let norm = length(map, start);
         if norm > 0.0 {
             current.axpy(V::Scalar::of(norm.recip()), start);
         }
@@ -161,7 +166,7 @@ impl<V: Vector> Lanczos<V> {
         self.next.axpy(of(-behind), &self.previous);
         let diagonal = map.inner(&self.current, &self.next);
         self.next.axpy(of(-diagonal), &self.current);
-        let beside = map.inner(&self.next, &self.next).sqrt();
+        let beside = length(map, &self.next);
         self.projection.diagonal.push(diagonal);
         self.projection.beside.push(beside);
 
@@ -185,7 +190,7 @@ impl<V: Vector> Lanczos<V> {
             vector.axpy(V::Scalar::of(weight), &again.current);
             again.step(map)?;
         }
-        vector.scale(V::Scalar::of(map.inner(&vector, &vector).sqrt().recip()));
+        vector.scale(V::Scalar::of(length(map, &vector).recip()));
         Ok(vector)
     }
 }

@@ -6,7 +6,7 @@ use crate::linalg::Vector;
 /// A curve t ↦ R(x, t·v) on `M` that leaves x with velocity v.
 ///
 /// Retractions are values: pass one to
-/// [`ManifoldProblem::retraction`](crate::objective::ManifoldProblem::retraction).
+/// [`ManifoldProblem::with_retraction`](crate::objective::ManifoldProblem::with_retraction).
 #[diagnostic::on_unimplemented(message = "`{Self}` is not a retraction on `{M}`")]
 pub trait Retraction<M: Manifold> {
     /// `out ← R(point, step · tangent)`.

@@ -10,7 +10,10 @@ use crate::linalg::{Real, Vector, random};
 /// A Riemannian manifold. Results are written into `out`, which already has the right shape.
 ///
 /// A smooth subset of a Euclidean space with the inherited metric gets this trait from the much
-/// shorter [`Submanifold`](super::Submanifold).
+/// shorter [`Submanifold`](super::Submanifold). With a metric of your own, override
+/// [`inner`](Self::inner) and
+/// [`euclidean_to_riemannian_gradient`](Self::euclidean_to_riemannian_gradient) together. Test the
+/// result with [`check::manifold`](crate::check::manifold).
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a `Manifold`",
     note = "implement `Submanifold` or `Manifold`; for a set with only a `Projection`, use `Admm::first_order()`"
@@ -24,10 +27,12 @@ pub trait Manifold: Set {
     /// The dimension of each tangent space.
     fn dimension(&self) -> usize;
 
-    /// Checks that `point` has the right shape, is finite, and lies on the manifold.
+    /// Checks that `point` has the right shape, is finite, and lies on the manifold to about half
+    /// the digits of the scalar type.
     ///
     /// # Errors
-    /// With the first of those that fails.
+    /// With the first of those that fails: see [`check_shape`](crate::Error::check_shape),
+    /// [`check_finite`](crate::Error::check_finite) and [`infeasible`](crate::Error::infeasible).
     fn check_point(&self, point: &Self::Point) -> Result<()>;
 
     /// A random point.
@@ -39,7 +44,8 @@ pub trait Manifold: Set {
     /// The zero vector of the surrounding space.
     fn zero_ambient(&self, point: &Self::Point) -> Self::Ambient;
 
-    /// The orthogonal projection of `ambient` on the tangent space at `point`.
+    /// The projection of `ambient` on the tangent space at `point`, orthogonal in the Euclidean
+    /// inner product of the surrounding space, whatever the metric.
     fn project_tangent(
         &self,
         point: &Self::Point,
@@ -62,14 +68,15 @@ pub trait Manifold: Set {
         out: &mut Self::Point,
     );
 
-    /// The metric. By default, the sum of the products of the stored entries.
+    /// The metric. By default, the sum of the products of the stored entries. Solvers may pass
+    /// vectors that rounding has moved slightly off the tangent space.
     fn inner(&self, _point: &Self::Point, u: &Self::Tangent, v: &Self::Tangent) -> Self::Scalar {
         Self::Scalar::of(self.space().total(u.local_dot(v)))
     }
 
     /// The length of `tangent` in the metric.
     fn norm(&self, point: &Self::Point, tangent: &Self::Tangent) -> Self::Scalar {
-        self.inner(point, tangent, tangent).sqrt()
+        self.inner(point, tangent, tangent).abs().sqrt()
     }
 
     /// The Riemannian gradient. By default, the projection of the Euclidean one, which is right

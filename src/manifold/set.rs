@@ -31,6 +31,27 @@ pub trait Set {
 }
 
 /// A closed set with a computable nearest point. It need not be smooth or convex.
+///
+/// ```
+/// use manifold_admm::{check, ndarray::Array1, prelude::*};
+///
+/// /// The corners of a cube.
+/// struct Signs;
+///
+/// impl Set for Signs {
+///     type Scalar = f64;
+///     type Point = Array1<f64>;
+/// }
+///
+/// impl Projection for Signs {
+///     fn project(&self, point: &mut Array1<f64>) {
+///         point.mapv_inplace(f64::signum);
+///     }
+/// }
+///
+/// assert!(check::projection(&Signs, &Array1::ones(5))?.passed());
+/// # Ok::<(), manifold_admm::Error>(())
+/// ```
 #[diagnostic::on_unimplemented(
     message = "`{Self}` has no `Projection`, which ADMM needs",
     note = "implement `Projection`, or wrap a `BlockProjection` in `BlockProduct`; on a manifold without one, use `Lbfgs` or `TrustRegion`"
@@ -79,5 +100,5 @@ pub(super) fn check_distance<F: Real>(square: f64, size: f64) -> Result<()> {
     } else {
         1.0
     };
-    Err(Error::Infeasible { distance })
+    Err(Error::infeasible(distance))
 }

@@ -7,7 +7,7 @@ use crate::manifold::Manifold;
 /// A smooth cost f, with its Euclidean derivatives. The manifold converts them.
 ///
 /// Results are written into `out`, which already has the right shape. An error ends the run and is
-/// passed on; a cost that is not finite ends it with the last good point.
+/// passed on; a cost that is not finite ends it with the last good point, unless a shorter step helps.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not an `Objective`",
     note = "use `Smooth::new(cost, gradient)` for closures, or `Smooth::from_argmin(problem)` for a type with argmin's `CostFunction` and `Gradient`"

@@ -21,7 +21,8 @@ pub struct Graph {
 
 impl Graph {
     /// A graph on the nodes `0..nodes`, from `(i, j, weight)` edges in any order and direction.
-    /// The weights of a repeated pair are summed, and self-loops are dropped.
+    /// The weights of a repeated pair are summed, and self-loops are dropped. So from a symmetric
+    /// matrix, pass only the nonzero entries with i < j.
     ///
     /// # Errors
     /// [`Error::Invalid`] for an end that is not a node, [`Error::NotFinite`] for a weight that is

@@ -5,8 +5,9 @@ use ndarray::Array2;
 use super::Problem;
 use super::certificate::plan::Plan;
 use super::slack::Slack;
-use crate::linalg::Vector;
 use crate::linalg::cholesky::SparseFactor;
+use crate::linalg::kernels::elementwise::combine;
+use crate::linalg::{SymmetricOperator, Vector};
 use crate::manifold::StiefelProduct;
 use crate::solver::trust_region::Preconditioner;
 use crate::{Result, Stop};
@@ -21,12 +22,15 @@ const SHIFTS: (f64, f64) = (1e-3, 1e-9);
 /// first factor then lasts to the end.
 const RENEWAL: f64 = 4.0;
 
-/// (S + δI)⁻¹, S being half the Hessian before its projection; or the identity without a plan.
+/// (S + δI)⁻¹, S being half the Hessian before its projection; or without a plan, the inverse of
+/// the row sums, which evens out weights of very different sizes.
 pub(super) struct SlackInverse<'a> {
     problem: &'a Problem,
     stop: &'a Stop,
     plan: Option<Plan>,
     factor: Option<SparseFactor>,
+    /// For each block, if the row sums are known.
+    scales: Option<Vec<f64>>,
     shift: f64,
     /// The predicted time of the solves since the last renewal.
     spent: f64,
@@ -40,7 +44,17 @@ impl<'a> SlackInverse<'a> {
         plan: Option<Plan>,
         factor: Option<SparseFactor>,
     ) -> Self {
+        let (d, floor) = (
+            problem.block,
+            SHIFTS.1 * problem.stiffness + f64::MIN_POSITIVE,
+        );
+        let scale = |sums: &[f64]| (floor + sums.iter().sum::<f64>() / d as f64).recip();
+        let sums = plan
+            .is_none()
+            .then(|| problem.coupling.row_sums())
+            .flatten();
         Self {
+            scales: sums.map(|sums| sums.chunks(d).map(scale).collect()),
             problem,
             stop,
             plan,
@@ -81,6 +95,9 @@ impl Preconditioner<StiefelProduct> for SlackInverse<'_> {
         if let (Some(plan), Some(factor)) = (&self.plan, &self.factor) {
             factor.solve(out);
             self.spent += plan.solve_seconds(out.ncols());
+        } else if let Some(scales) = &self.scales {
+            let len = self.problem.block * out.ncols();
+            combine(out.segment_mut(0), [], len, |block| (scales[block], []));
         }
         Ok(())
     }

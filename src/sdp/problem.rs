@@ -52,7 +52,8 @@ pub struct Problem {
 }
 
 impl Problem {
-    /// Minimises, with diagonal blocks of `block` rows.
+    /// Minimises, with diagonal blocks of `block` rows: 1 for a unit diagonal. For an ndarray, pass
+    /// [`DenseMatrix::new(array)?`](crate::linalg::DenseMatrix::new).
     ///
     /// # Errors
     /// If `block` is zero or does not divide the size of the cost, or Σ|Cᵢⱼ| is neither zero nor

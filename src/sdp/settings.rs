@@ -20,7 +20,8 @@ pub enum Method {
     AdmmPaper,
     /// Over-relaxed block coordinate descent. It needs the entries of the cost.
     CoordinateDescent,
-    /// Riemannian trust regions, preconditioned by a Cholesky factor where one is cheap.
+    /// Riemannian trust regions, preconditioned by a Cholesky factor where one is cheap, and
+    /// otherwise by the row sums.
     TrustRegion,
     /// Riemannian L-BFGS.
     Lbfgs,

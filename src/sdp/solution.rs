@@ -8,7 +8,7 @@ use ndarray::{Array2, Array3};
 use super::Method;
 use crate::StopReason;
 
-/// Why a solve ended. In every case the bound is valid, and the factor has orthonormal blocks.
+/// Why a solve ended. In every case any bound given is valid, and the factor has orthonormal blocks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Status {

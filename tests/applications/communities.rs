@@ -66,3 +66,15 @@ fn a_negative_weight_is_refused_and_its_edge_named() {
         "{error}"
     );
 }
+
+/// The relaxation is degenerate here, and sweeps alone never finish.
+#[test]
+fn a_star_is_best_left_whole() {
+    for nodes in [3, 8, 40] {
+        let star = unweighted(nodes, (1..nodes).map(|leaf| (0, leaf)));
+        let answer = Communities::new(&star).solve(&settings(|s| s.max_iters(20_000)));
+        let answer = answer.unwrap();
+        assert_eq!(answer.status, Status::Optimal);
+        assert_abs_diff_eq!(answer.rounded.unwrap().value, 0.0, epsilon = 1e-15);
+    }
+}

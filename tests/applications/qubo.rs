@@ -53,3 +53,19 @@ fn a_matrix_of_zeros_has_the_minimum_zero() {
         );
     }
 }
+
+#[test]
+fn a_tiny_problem_is_not_left_in_a_local_optimum() {
+    let diagonal = [19.0, -26.0, -134.0, -51.0, -74.0].into_iter().enumerate();
+    let pairs = [
+        (0, 1, -122.0),
+        (0, 3, -76.0),
+        (1, 2, -132.0),
+        (1, 3, -180.0),
+        (2, 3, 196.0),
+        (2, 4, 54.0),
+    ];
+    let matrix = Entries::new(5, diagonal.map(|(i, q)| (i, i, q)).chain(pairs)).unwrap();
+    let answer = Qubo::new(&matrix).maximize().solve(&Settings::default());
+    assert_eq!(answer.unwrap().rounded.unwrap().value, 19.0);
+}

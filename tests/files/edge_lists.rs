@@ -194,3 +194,11 @@ fn weights_that_look_like_times_draw_a_warning() {
     let named = "source target time\n1 2 1700000000\n2 3 1700000050\n";
     assert_graph(named, "1 2 3 | 1-2:1 2-3:1");
 }
+
+#[test]
+fn an_error_cell_that_looks_like_a_comment_gets_a_warning() {
+    for rows in ["1,2,5\n#N/A,2,9\n2,3,4\n", "#DIV/0!,2,9\n1,2,5\n2,3,4\n"] {
+        let parsed = graph(&format!("source,target,weight\n{rows}"));
+        assert_warns(&parsed, "1 line skipped as a comment may be an edge");
+    }
+}

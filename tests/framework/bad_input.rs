@@ -10,7 +10,7 @@ use manifold_admm::manifold::{Ball, BlockProduct, BlockProjection, Bounds, Simpl
 use manifold_admm::objective::Bilinear;
 use manifold_admm::prelude::*;
 use manifold_admm::solver::NOT_FINITE;
-use manifold_admm::solver::admm::{Block, Penalty};
+use manifold_admm::solver::admm::{Block, ConstantProximal, Penalty};
 use ndarray::{Array1, Array2, ArrayViewMut2, array};
 
 use crate::problems::{cost, odd_cycle, rayleigh, with_each};
@@ -285,4 +285,13 @@ fn entries_are_taken_from_their_iterator_once() {
     let entries = (0..3).map(|i| (i, calls.replace(calls.get() + 1), 1.0));
     let matrix = SparseMatrix::from_entries(9, entries).unwrap();
     assert!(matrix.entries().eq((0..3).map(|i| (i, i, 1.0))));
+}
+
+#[test]
+fn steps_that_a_huge_proximal_weight_shortens_are_not_convergence() {
+    let (problem, start, _) = odd_cycle(5);
+    let solver = Admm::first_order().proximal(ConstantProximal::new(1e12));
+    let state = run(problem, solver, &start, 20).unwrap();
+    let ending = TerminationReason::MaxItersReached;
+    assert_eq!(state.get_termination_reason(), Some(&ending));
 }

@@ -267,6 +267,13 @@ impl SplittingObjective for Doubled {
 }
 
 #[test]
+fn a_wrong_gradient_shows_without_a_manifold() {
+    let wrong = Smooth::new(|x: &Vector| (x - 1.0).pow2().sum(), |x| 2.0 * x - 1.0);
+    let report = check::splitting(&wrong, &uniform(3, 1));
+    assert_fails(report, Property::GradientMatchesCost);
+}
+
+#[test]
 fn a_splitting_that_does_not_add_up_is_named() {
     assert_fails(
         check::splitting(&Doubled, &uniform(3, 1)),

@@ -122,6 +122,19 @@ fn a_cost_with_no_coupling_is_optimal_at_once() {
 }
 
 #[test]
+fn many_small_components_do_not_inflate_the_rank() {
+    let part = |k: usize| Vec::from_iter(random(9, 4, k as u64).entries());
+    let placed = |k| {
+        part(k)
+            .into_iter()
+            .map(move |(i, j, c)| (9 * k + i, 9 * k + j, c))
+    };
+    let cost = SparseMatrix::from_entries(360, (0..40).flat_map(placed)).unwrap();
+    let settings = Settings::builder().max_iters(10_000).build().unwrap();
+    assert!(optimal(&cost, 1, &settings, Control::new()).rank() <= 16);
+}
+
+#[test]
 fn a_long_cycle_is_handed_to_trust_regions() {
     let n = 4001;
     let settings = Settings::builder().tolerance(1e-10).build().unwrap();

@@ -39,6 +39,13 @@ pub fn check(args: &RunArgs, rounding: Rounding, residuals: Option<&Path>) -> Re
                 _ => return refuse("needs a file, not -"),
             }
         }
+        let is_named = |kind| {
+            path.extension()
+                .is_some_and(|e| e.eq_ignore_ascii_case(kind))
+        };
+        if flag == "--plot" && ["png", "jpg", "jpeg", "pdf"].into_iter().any(is_named) {
+            return refuse("writes SVG; give the file that extension");
+        }
         let resumes = |other| (flag, other) == ("--solution", "--start");
         let mut others = taken.iter().filter(|other| !resumes(other.0));
         if let Some((other, _)) = others.find(|other| is_same_file(path, other.1)) {

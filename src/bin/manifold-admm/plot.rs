@@ -116,6 +116,11 @@ fn draw(curves: &Curves, report: &Report, svg: &mut String) -> Result<(), Box<dy
     root.fill(&WHITE)?;
     let (width, heights) = (curves.end * 1.03, curves.heights());
     let decades = (heights.end - heights.start) as usize;
+    let middle = heights.start.midpoint(heights.end);
+    let corner = match curves.certified.is_some_and(|point| point.1 > middle) {
+        true => SeriesLabelPosition::LowerLeft,
+        false => SeriesLabelPosition::UpperRight,
+    };
     let mut chart = ChartBuilder::on(&root)
         .caption(title(report), (FONT, 22))
         .margin(16)
@@ -163,7 +168,7 @@ fn draw(curves: &Curves, report: &Report, svg: &mut String) -> Result<(), Box<dy
     }
     chart
         .configure_series_labels()
-        .position(SeriesLabelPosition::UpperRight)
+        .position(corner)
         .label_font((FONT, 16))
         .background_style(WHITE.mix(0.9))
         .border_style(BLACK.mix(0.15))

@@ -25,8 +25,12 @@ pub(super) fn read(text: &mut Text<'_>, sample: &Sample, basis: Basis) -> Result
     let declared = Declared::of(sample);
     let tally = declared.tally()?;
     let mut layout = Layout::of(sample, declared.konect)?;
+    let mut hidden = 0;
     for _ in 0..layout.preamble {
-        text.next_line()?;
+        let line = text.next_line()?.map_or("", |line| line.text);
+        let ends_in_number = line.ends_with(|last: char| last.is_ascii_digit());
+        hidden +=
+            u64::from(layout.heading.is_some() && ends_in_number && may_be_edge(line, &layout));
     }
     if let Some((lines, first)) = &layout.title {
         text.warn_of_title(*lines, first);
@@ -38,7 +42,7 @@ pub(super) fn read(text: &mut Text<'_>, sample: &Sample, basis: Basis) -> Result
         text.warn("the graph is bipartite, so its two sets of nodes are named L1, ... and R1, ...");
     }
 
-    let (mut pairs, mut names) = read_rows(text, &layout, declared.bipartite)?.finish()?;
+    let (mut pairs, mut names) = read_rows(text, &layout, declared.bipartite, hidden)?.finish()?;
     if let Some(tally) = tally {
         tally.require(pairs.triplets.len() as u64)?;
     } else if basis != Basis::User && layout.is_plain() {
@@ -49,20 +53,32 @@ pub(super) fn read(text: &mut Text<'_>, sample: &Sample, basis: Basis) -> Result
     pairs.into_graph(names, text)
 }
 
-fn read_rows(text: &mut Text<'_>, layout: &Layout, bipartite: bool) -> Result<NamedPairs> {
+/// Whether a line is a comment only by its first character, as a spreadsheet's `#N/A` would be.
+fn may_be_edge(line: &str, layout: &Layout) -> bool {
+    let rest = line.get(1..).filter(|_| is_comment(line));
+    rest.is_some_and(|rest| {
+        rest.starts_with(char::is_alphanumeric)
+            && layout.split(rest).count() == layout.columns.width
+    })
+}
+
+/// `hidden` counts the comments so far that [may be edges](may_be_edge).
+fn read_rows(
+    text: &mut Text<'_>,
+    layout: &Layout,
+    bipartite: bool,
+    mut hidden: u64,
+) -> Result<NamedPairs> {
     let mut edges = NamedPairs::default();
     let is_plain = layout.is_plain() && !bipartite;
-    let (mut first_name, mut hidden, mut headings) = (None, 0, 0);
+    let (mut first_name, mut headings) = (None, 0);
     loop {
         if is_plain {
             read_plain_rows(text, layout, &mut edges)?;
         }
         let Some(line) = text.next_line()? else { break };
         if !is_data(line.text) {
-            let is_glued = is_comment(line.text)
-                && line.text.chars().nth(1).is_some_and(char::is_alphanumeric);
-            hidden +=
-                u64::from(is_glued && layout.split(line.text).count() == layout.columns.width);
+            hidden += u64::from(may_be_edge(line.text, layout));
             continue;
         }
         if layout.heading.as_deref() == Some(line.text) {
@@ -98,12 +114,9 @@ fn read_rows(text: &mut Text<'_>, layout: &Layout, bipartite: bool) -> Result<Na
                 "{name} on line {line} is not a plain id, so all ids were read as names"
             ));
         }
-        text.warn_of(
-            hidden,
-            "line",
-            "skipped as a comment may be an edge; quote names that start with # or %",
-        );
     }
+    let advice = "skipped as a comment may be an edge; quote names that start with # or %";
+    text.warn_of(hidden, "line", advice);
     Ok(edges)
 }
 
@@ -174,6 +187,6 @@ fn wrong_width(line: u64, width: usize, layout: &Layout) -> crate::Error {
         "this line has {found} where those above have {}",
         layout.columns.width
     );
-    let remedy = "give every edge the same columns, and quote what holds a separator";
+    let remedy = "give every edge the same columns, fill in empty cells, and quote what holds a separator or a space";
     fault(line, cause, remedy)
 }

@@ -16,6 +16,8 @@ pub(crate) struct Search {
     /// The size of a set of blocks that splits the graph: the widest level, or the number of
     /// independent cycles if that is smaller.
     pub separator: usize,
+    /// The blocks of the largest component.
+    pub largest: usize,
     /// Every block, in the order found.
     pub order: Vec<usize>,
 }
@@ -55,13 +57,14 @@ impl BlockGraph {
 
     pub(crate) fn search(&self) -> Search {
         let (mut seen, mut order) = (vec![false; self.len()], Vec::with_capacity(self.len()));
-        let (mut roots, mut widest) = (Vec::new(), 0);
+        let (mut roots, mut widest, mut largest) = (Vec::new(), 0, 0);
         for root in 0..self.len() {
             if std::mem::replace(&mut seen[root], true) {
                 continue;
             }
             roots.push(root);
-            let mut level = order.len()..order.len() + 1;
+            let first = order.len();
+            let mut level = first..first + 1;
             order.push(root);
             while !level.is_empty() {
                 widest = widest.max(level.len());
@@ -74,12 +77,14 @@ impl BlockGraph {
                 }
                 level = level.end..order.len();
             }
+            largest = largest.max(order.len() - first);
         }
         let cycles = (self.neighbours.len() / 2 + roots.len()).saturating_sub(self.len());
         let separator = widest.min(cycles);
         Search {
             roots,
             separator,
+            largest,
             order,
         }
     }

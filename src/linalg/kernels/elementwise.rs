@@ -5,13 +5,22 @@ use pulp::Simd;
 use super::simd::{for_rows, kernel, lanes, load, store, widest};
 use crate::linalg::Real;
 
+/// Register number `index` of each row. Zipped chunks would read better, but setting them up is not
+/// reliably inlined, and took a tenth of a sweep over blocks.
+#[inline(always)]
+fn load_pair<F: Real, S: Simd>(a: &[F], b: &[F], index: usize) -> [F::Pack<S>; 2] {
+    let at = index * lanes::<F, S>();
+    [load::<F, S>(a, at), load::<F, S>(b, at)]
+}
+
 /// Σ aᵢbᵢ, for use inside a kernel on short rows.
 #[inline(always)]
 pub(super) fn row_dot<F: Real, S: Simd>(simd: S, a: &[F], b: &[F]) -> F {
     let (step, b) = (lanes::<F, S>(), &b[..a.len()]);
     let mut sum = F::pack(simd, F::zero());
-    for (a, b) in a.chunks_exact(step).zip(b.chunks_exact(step)) {
-        sum = F::pack_fma(simd, load::<F, S>(a, 0), load::<F, S>(b, 0), sum);
+    for index in 0..a.len() / step {
+        let [a, b] = load_pair::<F, S>(a, b, index);
+        sum = F::pack_fma(simd, a, b, sum);
     }
     let mut sum = F::pack_sum(simd, sum);
     for at in a.len() - a.len() % step..a.len() {
@@ -75,8 +84,9 @@ kernel! {
 fn row_distance<F: Real, S: Simd>(simd: S, a: &[F], b: &[F]) -> F {
     let (step, b) = (lanes::<F, S>(), &b[..a.len()]);
     let mut sum = F::pack(simd, F::zero());
-    for (a, b) in a.chunks_exact(step).zip(b.chunks_exact(step)) {
-        let gap = F::pack_sub(simd, load::<F, S>(a, 0), load::<F, S>(b, 0));
+    for index in 0..a.len() / step {
+        let [a, b] = load_pair::<F, S>(a, b, index);
+        let gap = F::pack_sub(simd, a, b);
         sum = F::pack_fma(simd, gap, gap, sum);
     }
     let mut sum = F::pack_sum(simd, sum);

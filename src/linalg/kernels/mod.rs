@@ -4,6 +4,7 @@
 #![allow(unsafe_code)]
 
 pub(crate) mod elementwise;
+mod inverse_root;
 pub(crate) mod polar;
 pub(crate) mod rows;
 pub(crate) mod simd;

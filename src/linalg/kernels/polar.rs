@@ -4,6 +4,7 @@ use ndarray::ArrayViewMut2;
 use pulp::Simd;
 
 use super::elementwise::{row_combine, row_dot};
+use super::inverse_root::{self, Small};
 use super::simd::{for_rows, kernel, lanes, load, store};
 use crate::linalg::{Real, dense};
 
@@ -24,11 +25,32 @@ kernel! {
 
 /// One block of [`project`], for use inside a kernel.
 #[inline(always)]
+// A function passed by name is called through a shim that is not inlined.
+#[allow(clippy::redundant_closure)]
 pub(super) fn project_block<F: Real, S: Simd>(simd: S, block: &mut [F], d: usize, width: usize) {
     let done = match d {
         1 => normalize(simd, block),
-        2 => closed_form::<F, S, 2>(simd, block, width, inverse_root_2),
-        3 => closed_form::<F, S, 3>(simd, block, width, inverse_root_3),
+        2 => closed_form::<F, S, 2>(
+            simd,
+            block,
+            (2, width),
+            #[inline(always)]
+            |g| inverse_root::of_2(g),
+        ),
+        3 => closed_form::<F, S, 3>(
+            simd,
+            block,
+            (3, width),
+            #[inline(always)]
+            |g| inverse_root::of_3(g),
+        ),
+        4..=8 => closed_form::<F, S, 8>(
+            simd,
+            block,
+            (d, width),
+            #[inline(always)]
+            |g| inverse_root::of_corner(g, d),
+        ),
         _ => false,
     };
     if !done {
@@ -51,27 +73,25 @@ fn normalize<F: Real, S: Simd>(simd: S, row: &mut [F]) -> bool {
     is_safe(square)
 }
 
-type Small<const D: usize> = [[f64; D]; D];
-
 /// Projects through `inverse_root`, which takes a Gram matrix whose eigenvalues average one and
-/// returns its inverse square root and its determinant. Declines blocks that are nearly singular.
+/// returns its inverse square root and its balance. Declines blocks that are nearly singular.
 #[inline(always)]
 fn closed_form<F: Real, S: Simd, const D: usize>(
     simd: S,
     block: &mut [F],
-    width: usize,
+    (d, width): (usize, usize),
     inverse_root: impl Fn(&Small<D>) -> (Small<D>, f64),
 ) -> bool {
     let singular = F::epsilon().widen().sqrt().sqrt();
     loop {
         let mut gram = [[0.0; D]; D];
         let mut mean = 0.0;
-        for i in 0..D {
+        for i in 0..d {
             for j in 0..=i {
                 let entry = row_dot(simd, &block[i * width..][..width], &block[j * width..]);
                 (gram[i][j], gram[j][i]) = (entry.widen(), entry.widen());
             }
-            mean += gram[i][i] * (1.0 / D as f64);
+            mean += gram[i][i] * (1.0 / d as f64);
         }
         if !is_safe(F::of(mean)) {
             return false;
@@ -92,7 +112,7 @@ fn closed_form<F: Real, S: Simd, const D: usize>(
         {
             *weight = F::of(entry * scale);
         }
-        mix_rows(simd, block, width, &weights);
+        mix_rows(simd, block, (d, width), &weights);
         if balance >= WELL_BALANCED {
             return true;
         }
@@ -104,77 +124,29 @@ fn closed_form<F: Real, S: Simd, const D: usize>(
 fn mix_rows<F: Real, S: Simd, const D: usize>(
     simd: S,
     block: &mut [F],
-    width: usize,
+    (d, width): (usize, usize),
     weights: &[[F; D]; D],
 ) {
     let step = lanes::<F, S>();
     for at in (0..width / step).map(|index| index * step) {
         let mut old = [F::pack(simd, F::zero()); D];
-        for (j, old) in old.iter_mut().enumerate() {
+        for (j, old) in old.iter_mut().enumerate().take(d) {
             *old = load::<F, S>(block, j * width + at);
         }
-        for (i, weights) in weights.iter().enumerate() {
+        for (i, weights) in weights.iter().enumerate().take(d) {
             let mut sum = F::pack(simd, F::zero());
-            for (&weight, &old) in weights.iter().zip(&old) {
+            for (&weight, &old) in weights.iter().zip(&old).take(d) {
                 sum = F::pack_fma(simd, F::pack(simd, weight), old, sum);
             }
             store::<F, S>(block, i * width + at, sum);
         }
     }
     for at in width - width % step..width {
-        let old: [F; D] = std::array::from_fn(|j| block[j * width + at]);
-        for (i, weights) in weights.iter().enumerate() {
-            block[i * width + at] = (0..D).fold(F::zero(), |sum, j| sum + weights[j] * old[j]);
+        let old: [F; D] = std::array::from_fn(|j| block[j.min(d - 1) * width + at]);
+        for (i, weights) in weights.iter().enumerate().take(d) {
+            block[i * width + at] = (0..d).fold(F::zero(), |sum, j| sum + weights[j] * old[j]);
         }
     }
-}
-
-/// With s = √det G and t = √(tr G + 2s), the square root of G is (G + sI)/t.
-#[inline(always)]
-fn inverse_root_2(g: &Small<2>) -> (Small<2>, f64) {
-    let determinant = g[0][0] * g[1][1] - g[0][1] * g[0][1];
-    let s = determinant.sqrt();
-    let scale = (s * (g[0][0] + g[1][1] + 2.0 * s).sqrt()).recip();
-    let off = -g[0][1] * scale;
-    let root = [[(g[1][1] + s) * scale, off], [off, (g[0][0] + s) * scale]];
-    (root, determinant)
-}
-
-/// By Cayley–Hamilton, U = √G and its inverse are quadratics in G whose coefficients are the
-/// invariants of U. Its trace is the largest root of a quartic, which Newton's method approaches
-/// from above.
-#[inline(always)]
-fn inverse_root_3(g: &Small<3>) -> (Small<3>, f64) {
-    const MAX_NEWTON_STEPS: usize = 20;
-    let minor = |i: usize, j: usize, k: usize, l: usize| g[i][k] * g[j][l] - g[i][l] * g[j][k];
-    let trace = g[0][0] + g[1][1] + g[2][2];
-    let minors = minor(0, 1, 0, 1) + minor(0, 2, 0, 2) + minor(1, 2, 1, 2);
-    let determinant =
-        g[0][0] * minor(1, 2, 1, 2) - g[0][1] * minor(1, 2, 0, 2) + g[0][2] * minor(1, 2, 0, 1);
-    let third = determinant.sqrt();
-    let mut first = (trace + 2.0 * (3.0 * minors).sqrt()).sqrt();
-    for _ in 0..MAX_NEWTON_STEPS {
-        let second = 0.5 * (first * first - trace);
-        let excess = second * second - minors - 2.0 * first * third;
-        let step = excess / (2.0 * (first * second - third));
-        first -= step;
-        // Convergence is quadratic, so a step this small leaves an error under the rounding.
-        if step.is_nan() || step < 1e-9 {
-            break;
-        }
-    }
-    let second = 0.5 * (first * first - trace);
-    let ratio = first / (first * second - third);
-    let (inverse, mut root) = (third.recip(), [[0.0; 3]; 3]);
-    let linear = 1.0 - ratio * (first * first - second);
-    for i in 0..3 {
-        for j in 0..3 {
-            let square = g[i][0] * g[0][j] + g[i][1] * g[1][j] + g[i][2] * g[2][j];
-            root[i][j] = (ratio * square + linear * g[i][j]) * inverse;
-        }
-        root[i][i] += second * inverse - ratio * first;
-    }
-    (root, determinant)
 }
 
 /// The general case, U Vᵀ, which also serves singular, tiny and huge blocks.

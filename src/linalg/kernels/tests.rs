@@ -121,7 +121,7 @@ fn block_products<F: Real>() {
 
 /// The nearest orthonormal block is the one whose inner product with B is B's nuclear norm.
 fn polar_factors<F: Real>() {
-    let shapes = (1..6).flat_map(|d| WIDTHS.map(|width| (d, width)));
+    let shapes = (1..10).flat_map(|d| WIDTHS.map(|width| (d, width)));
     for (d, width) in shapes.filter(|(d, width)| d <= width) {
         for (shrink, scale) in [1.0, 0.1, 1e-2, 1e-6, 0.0]
             .map(|s| (s, 1.0))

@@ -27,6 +27,9 @@ const SHORT_HEAT: f64 = 0.2;
 /// At this many rows, short coolings get half of the sweeps. At 800 the long ones are far better.
 const EVEN_ROWS: u64 = 200;
 
+/// With this many rows, trying all signs takes no longer than the default sweeps.
+const ENUMERATED_ROWS: usize = 12;
+
 /// An annealing run.
 #[derive(Clone, Copy)]
 enum Cooling {
@@ -49,6 +52,10 @@ pub(super) fn polish(
     let mut rng = random::generator(!seed, &Local);
     let mut search = Search::new(cost, start);
     search.descend(watch);
+    if search.signs.len() <= ENUMERATED_ROWS {
+        search.enumerate();
+        return search.signs;
+    }
     let (mut best, mut lowest) = (search.signs.clone(), search.cost());
     for cooling in schedule(best.len() as u64, cost.sparse.stored() as u64, sweeps) {
         let (sweeps, heat) = match cooling {

@@ -119,6 +119,22 @@ impl<'a> Search<'a> {
         }
     }
 
+    /// Moves to the best of all signs, visiting them in the order of a Gray code. The last sign
+    /// stays, since x and −x cost the same.
+    pub(super) fn enumerate(&mut self) {
+        let (mut best, mut lowest, mut cost) = (self.signs.clone(), 0.0, 0.0);
+        for step in 1..1_u32 << self.signs.len().saturating_sub(1) {
+            let i = step.trailing_zeros() as usize;
+            cost += self.rise(i);
+            self.flip(i);
+            if cost < lowest - NO_GAIN * self.norms[i] {
+                lowest = cost;
+                best.clone_from(&self.signs);
+            }
+        }
+        self.signs = best;
+    }
+
     /// Metropolis sweeps at a temperature that falls linearly from `heat` times the mean norm of a
     /// row. Returns whether they were finished.
     pub(super) fn anneal(

@@ -168,25 +168,52 @@ impl<'a> Prover<'a> {
         const SHORT_RUN: usize = 200;
         const GROWTH: f64 = 3.0;
         let least = SHIFT_SHARE * allowed / self.problem.total_rows;
-        let plan = self.plan(least, fits, stop)?;
-        let steps = if plan.is_some() { SHORT_RUN } else { LONG_RUN };
-        self.random_starts += 1;
-        let (lower, upper) = krylov::bracket(slack, (least, steps), &mut self.rng, stop)?;
-        let found = match plan {
-            None if self.certifier == Certifier::Cholesky => None,
-            None => upper.map(|delta| self.by_lanczos(slack, delta.max(0.0))),
+        // The short run goes first, since there may be no time for anything else.
+        let (lower, rough) = self.bracket(slack, (least, SHORT_RUN), stop)?;
+        let found = match self.plan(least, fits, stop)? {
+            None if self.problem.space().agree_to_stop(stop).is_some() => [rough, None],
+            None => [rough, self.bracket(slack, (least, LONG_RUN), stop)?.1],
             Some(plan) => {
                 let useless = self
                     .dominance
                     .as_ref()
                     .map_or(0.0, |c| self.gap(c, slack.cost));
-                std::iter::successors(Some(least.max(1.05 * lower)), |delta| Some(GROWTH * delta))
-                    .take_while(|&delta| 0.0 < delta && delta * self.problem.total_rows < useless)
-                    .find_map(|delta| self.by_cholesky(&plan, slack, delta, stop))
+                let proof = std::iter::successors(Some(least.max(1.05 * lower)), |delta| {
+                    Some(GROWTH * delta)
+                })
+                .take_while(|&delta| 0.0 < delta && delta * self.problem.total_rows < useless)
+                .find_map(|delta| self.by_cholesky(&plan, slack, delta, stop));
+                [proof.or(rough.filter(|_| stop.reason().is_some())), None]
             }
         };
-        let candidates = self.dominance.clone().into_iter().chain(found);
-        Ok(candidates.min_by(|a, b| self.gap(a, slack.cost).total_cmp(&self.gap(b, slack.cost))))
+        let candidates = self
+            .dominance
+            .clone()
+            .into_iter()
+            .chain(found.into_iter().flatten());
+        let mut best =
+            candidates.min_by(|a, b| self.gap(a, slack.cost).total_cmp(&self.gap(b, slack.cost)));
+        // Either run could have been the unlucky one.
+        if let Some(found) = best.as_mut().filter(|found| !found.evidence.is_proof()) {
+            found.evidence = self.lanczos_evidence();
+        }
+        Ok(best)
+    }
+
+    /// A shift that is surely needed; and a certificate from the same run, if one is allowed.
+    fn bracket(
+        &mut self,
+        slack: &Slack<'_>,
+        limits: (f64, usize),
+        stop: &Stop,
+    ) -> Result<(f64, Option<Certificate>)> {
+        self.random_starts += 1;
+        let (lower, upper) = krylov::bracket(slack, limits, &mut self.rng, stop)?;
+        let upper = upper.filter(|_| self.certifier != Certifier::Cholesky);
+        Ok((
+            lower,
+            upper.map(|delta| self.by_lanczos(slack, delta.max(0.0))),
+        ))
     }
 
     fn by_cholesky(
@@ -203,11 +230,18 @@ impl<'a> Prover<'a> {
     }
 
     fn by_lanczos(&self, slack: &Slack<'_>, delta: f64) -> Certificate {
+        certify(
+            self.problem,
+            slack.shifted_diagonal(delta),
+            self.lanczos_evidence(),
+        )
+    }
+
+    fn lanczos_evidence(&self) -> Evidence {
         let failure_probability = f64::from(self.random_starts) * krylov::FAILURE_PROBABILITY;
-        let evidence = Evidence::Lanczos {
+        Evidence::Lanczos {
             failure_probability,
-        };
-        certify(self.problem, slack.shifted_diagonal(delta), evidence)
+        }
     }
 }
 

@@ -32,6 +32,8 @@ pub(super) struct Policy<'a> {
     pub method: Method,
     /// Whether sweeps run in single precision.
     single: bool,
+    /// Whether sweeps have been given up for good.
+    rescued: bool,
     /// What sweeps work on in place of the whole cost, once it has been looked for.
     core: Option<Option<Rc<Core>>>,
     /// The sparse factorisation for trust regions, once it has been looked for.
@@ -56,6 +58,7 @@ impl<'a> Policy<'a> {
             memory: Memory::new(settings),
             method,
             single: method == Method::CoordinateDescent,
+            rescued: false,
             core: None,
             plan: None,
             factor: None,
@@ -203,9 +206,23 @@ impl<'a> Policy<'a> {
         self.method == Method::TrustRegion
     }
 
+    /// Moves from sweeps that get nowhere to trust regions, which converge where the optimum is
+    /// degenerate or badly scaled. Returns whether it did.
+    pub(super) fn rescue(&mut self, rank: usize) -> bool {
+        if !self.is_free() || self.method != Method::CoordinateDescent {
+            return false;
+        }
+        self.method = Method::TrustRegion;
+        self.rescued = self.fits(rank, 0.0);
+        if !self.rescued {
+            self.method = Method::CoordinateDescent;
+        }
+        self.rescued
+    }
+
     /// Goes back to sweeps if the rank has grown too high for the preconditioner.
     pub(super) fn reconsider(&mut self, rank: usize) {
-        if self.is_free() && rank > self.low_rank() {
+        if self.is_free() && !self.rescued && rank > self.low_rank() {
             self.method = Method::CoordinateDescent;
         }
     }

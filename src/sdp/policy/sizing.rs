@@ -79,7 +79,7 @@ impl Policy<'_> {
     pub(in crate::sdp) fn roomier_rank(&self, rank: usize, lightest: f64) -> Option<usize> {
         let free = self.method != Method::AdmmPaper && self.granule() > 1;
         let wider = self.wider_rank(rank, (lightest * rank as f64).ceil() as usize, rank);
-        (free && wider > rank).then_some(wider)
+        (free && wider > rank && rank < sufficient_rank(self.workshop.problem)).then_some(wider)
     }
 
     /// A smaller rank that still leaves `live` columns and one to spare, if that saves registers.
@@ -115,14 +115,30 @@ impl Policy<'_> {
         if self.fits(rank, 0.0) {
             return Ok(());
         }
+        let amount = |bytes: f64| match bytes < 1e7 {
+            true => format!("{:.0} kB", bytes / 1e3),
+            false => format!("{:.0} MB", bytes / 1e6),
+        };
         Err(Error::too_large(format!(
-            "a factor of {} rows and {rank} columns needs about {:.0} MB with this method, and \
-             {:.0} MB may be used; lower the rank or raise the memory limit",
+            "a factor of {} rows and {rank} columns needs about {} with this method, and \
+             {} may be used; lower the rank or raise the memory limit",
             self.workshop.problem.total_rows,
-            self.bytes(rank) / 1e6,
-            self.memory.limit() / 1e6,
+            amount(self.bytes(rank)),
+            amount(self.memory.limit()),
         )))
     }
+}
+
+/// A rank that some optimum has at most, by the bound of Barvinok and Pataki on the largest
+/// component. Separate components turn freely, so they keep every column alive.
+fn sufficient_rank(problem: &Problem) -> usize {
+    let d = problem.block;
+    let graph = problem
+        .coupling
+        .sparse()
+        .and_then(|c| BlockGraph::new(c, d));
+    let rows = graph.map_or(problem.total_rows as usize, |g| g.search().largest * d);
+    (rows * (d + 1)).isqrt()
 }
 
 /// A guess at the rank of the optimum.

@@ -5,6 +5,8 @@ mod review;
 mod schedule;
 mod watch;
 
+use std::time::Duration;
+
 use ndarray::Array2;
 
 use super::certificate::{Ahead, Prover};
@@ -20,8 +22,9 @@ use record::Record;
 use schedule::Schedule;
 use watch::Watch;
 
-/// The time that a stopped solve may still spend on its bound.
-const GRACE: std::time::Duration = std::time::Duration::from_millis(300);
+/// The time that a stopped solve may still spend on its bound. It is longer after an interrupt,
+/// unless there may be other processes: their launcher kills them a second after the signal.
+const GRACE: (Duration, Duration) = (Duration::from_millis(300), Duration::from_millis(900));
 
 pub(super) fn solve(
     problem: &Problem,
@@ -172,7 +175,8 @@ impl Staircase<'_, '_> {
         let allowed = self
             .problem
             .allowed_gap(slack.cost, self.settings.tolerance);
-        let grace = Stop::new().after(GRACE);
+        let patient = status == Status::Interrupted && self.problem.coupling.explicit().is_some();
+        let grace = Stop::new().after(if patient { GRACE.1 } else { GRACE.0 });
         let stopped = matches!(status, Status::Interrupted | Status::TimeLimit);
         let stop = if stopped { &grace } else { self.stop };
         self.record.report(Phase::Certifying, slack.cost);

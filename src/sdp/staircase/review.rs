@@ -59,6 +59,7 @@ impl Staircase<'_, '_> {
         self.watch
             .observe_rank(lightest, estimate, by_ritz > 2.0 * by_gradient);
         drop(residual);
+        self.watch.observe_pace(self.schedule.work(), estimate);
         self.record.estimate(estimate, slack.cost);
         if self.schedule.overdue() {
             self.watch.observe(estimate, slack.cost, allowed);
@@ -104,6 +105,11 @@ impl Staircase<'_, '_> {
         let switch = self.policy.estimate_for_promotion(target);
         if (ended || self.watch.idle > 0 || estimate < switch) && self.policy.promote() {
             self.watch.idle = 0;
+            return Ok(Verdict::Restart(None));
+        }
+
+        if (self.watch.crawling || stuck) && self.policy.rescue(rank) {
+            self.watch.forget_stall();
             return Ok(Verdict::Restart(None));
         }
 

@@ -16,6 +16,9 @@ pub(super) struct Watch {
     /// the rank to be too small.
     reference: Option<(f64, f64)>,
     pub cramped: bool,
+    /// The work and the estimate at an earlier review, and whether the estimate then fell too slowly.
+    milestone: Option<(f64, f64)>,
+    pub crawling: bool,
     /// The cost when the rank last grew, and the times that growing did not lower it.
     widened_at: Option<f64>,
     fruitless: u32,
@@ -48,8 +51,25 @@ impl Watch {
         }
     }
 
+    /// The solver crawls if, late in a run, tripling its `work` did little for the estimate.
+    pub(super) fn observe_pace(&mut self, work: f64, estimate: f64) {
+        const LATE: f64 = 1000.0;
+        // Sweeps on tori, the slowest of the ordinary graphs, gain nine times or more.
+        const LEAST_GAIN: f64 = 4.0;
+        let (earlier, before) = *self.milestone.get_or_insert((work, estimate));
+        if work >= 3.0 * earlier {
+            self.crawling = work > LATE && LEAST_GAIN * estimate > before;
+            self.milestone = Some((work, estimate));
+        }
+    }
+
     pub(super) fn is_stuck(&self) -> bool {
         self.idle >= PATIENCE || self.failures >= MAX_FAILURES
+    }
+
+    /// For another solver, which has yet to show what it can do.
+    pub(super) fn forget_stall(&mut self) {
+        (self.idle, self.lowest, self.failures) = (0, None, self.failures.min(1));
     }
 
     /// How much lower the estimate must be for the next certificate: half for each failure.

@@ -10,6 +10,27 @@ use crate::{Error, Result};
 
 /// Looks for a way down from a stationary point of a problem with set `S`, objective `O` and
 /// retraction `R`.
+///
+/// ```
+/// use manifold_admm::objective::ObjectiveOn;
+/// use manifold_admm::prelude::*;
+/// use manifold_admm::rand::rngs::StdRng;
+/// use manifold_admm::{Result, solver::admm::Escape};
+///
+/// /// Goes on from a random point, if that is lower.
+/// struct Jump(StdRng);
+///
+/// impl<M: Manifold, O: ObjectiveOn<M>, R> Escape<M, O, R> for Jump {
+///     fn escape(
+///         &mut self,
+///         problem: &ManifoldProblem<M, O, R>,
+///         point: &M::Point,
+///     ) -> Result<Option<M::Point>> {
+///         let (cost, other) = (problem.objective(), problem.set().random_point(&mut self.0));
+///         Ok((cost.cost(&other)? < cost.cost(point)?).then_some(other))
+///     }
+/// }
+/// ```
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot escape saddles on `{S}`",
     note = "negative curvature needs a `Manifold`; for a set with only a `Projection`, use `Admm::first_order()`"
@@ -24,12 +45,14 @@ pub trait Escape<S: Set, O, R = DefaultRetraction> {
     }
 
     /// Whether to call [`escape`](Self::escape) instead of taking this step. By default, when the
-    /// solver's tolerance is met.
+    /// solver's tolerance is met. If it is due sooner, it must return `point` itself to go on,
+    /// because `None` still ends the run.
     fn is_due(&self, progress: &Progress) -> bool {
         progress.stationary
     }
 
-    /// A feasible point to go on from, or `None` to end the run at `point` as converged.
+    /// A feasible point to go on from, or `None` to end the run at `point` as converged. The
+    /// run may never end unless, in the long run, only points of lower cost are returned.
     ///
     /// # Errors
     /// Those of the objective.

@@ -42,6 +42,9 @@ struct BlockRecord {
     row_sum: Option<f64>,
     multiplier: f64,
     penalty: f64,
+    /// μ, during a step.
+    #[cfg_attr(feature = "serde", serde(skip))]
+    weight: f64,
 }
 
 impl BlockRecord {
@@ -61,6 +64,7 @@ impl BlockRecord {
         });
         // Only a block that the cost ignores has no penalty, and then any value keeps it still.
         self.penalty = if rho == 0.0 { 1.0 } else { rho };
+        self.weight = term.weight;
         let scale = (self.penalty + term.weight).recip();
         let (inertia, descent) = (term.inertia * scale, F::of(-scale));
         let stay = F::of(term.weight * scale + inertia);
@@ -210,7 +214,7 @@ impl<F: Real, V: Vector<Scalar = F>> AdmmMemory<V> {
     ) -> Sums {
         let orthonormal = set.blocks().filter(|blocks| blocks.is_orthonormal());
         let rows = orthonormal.map(|blocks| blocks.shape.rows);
-        let mut sums = [0.0; 8];
+        let mut sums = [0.0; 9];
         for segment in 0..before.segments() {
             let sources = [&self.previous, before, &self.dual, &gradient];
             let sources = sources.map(|v| v.segment(segment));
@@ -232,11 +236,11 @@ impl<F: Real, V: Vector<Scalar = F>> AdmmMemory<V> {
         }
         self.gradient.0 = Some(std::mem::replace(&mut self.dual, gradient));
 
-        sums[6] = match rows {
+        sums[7] = match rows {
             Some(rows) => (rows * self.blocks.len()) as f64,
             None => self.previous.local_dot(&self.previous),
         };
-        sums[7] = (self.blocks.len() * before.segments()) as f64;
+        sums[8] = (self.blocks.len() * before.segments()) as f64;
         set.space().sum(&mut sums);
         Sums {
             step: sums[0],
@@ -244,8 +248,9 @@ impl<F: Real, V: Vector<Scalar = F>> AdmmMemory<V> {
             dual_step: sums[2],
             primal_residual: sums[3],
             penalty_term: sums[4],
-            penalty: sums[5] / sums[7],
-            size: sums[6],
+            penalty: sums[5] / sums[8],
+            damping: 1.0 + sums[6] / sums[8],
+            size: sums[7],
         }
     }
 }
@@ -276,14 +281,14 @@ fn set_multipliers<F: Real>(records: &mut [BlockRecord], x: &[F], y: &[F], rows:
     });
 }
 
-/// z ← x + (y − g)/ρ on some blocks. Returns their share of the first six [`Sums`].
+/// z ← x + (y − g)/ρ on some blocks. Returns their share of the first seven [`Sums`].
 fn free_pass<F: Real>(
     free: &mut [F],
     [x, before, dual, gradient]: [&[F]; 4],
     records: &mut [BlockRecord],
     orthonormal_rows: Option<usize>,
-) -> [f64; 8] {
-    let (len, mut sums) = (free.len() / records.len().max(1), [0.0; 8]);
+) -> [f64; 9] {
+    let (len, mut sums) = (free.len() / records.len().max(1), [0.0; 9]);
     combine(free, [x, dual, gradient], len, |i| {
         let inverse = F::of(records[i].penalty.recip());
         (F::zero(), [F::one(), inverse, -inverse])
@@ -299,8 +304,14 @@ fn free_pass<F: Real>(
         sums[2] += square;
         sums[3] += square * inverse * inverse;
         sums[4] += 0.5 * square * inverse;
-        // One negative penalty makes the mean negative, which the solver refuses.
-        sums[5] += if rho < 0.0 { f64::NEG_INFINITY } else { rho };
+        // One negative ρ or μ makes the mean ρ negative, which the solver refuses.
+        let mu = records[i].weight;
+        sums[5] += if rho.min(mu) < 0.0 {
+            f64::NEG_INFINITY
+        } else {
+            rho
+        };
+        sums[6] += mu * inverse;
     });
     if let Some(rows) = orthonormal_rows {
         set_multipliers(records, x, gradient, rows);

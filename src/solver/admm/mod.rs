@@ -94,8 +94,8 @@ impl<P, X, E> Admm<P, X, E> {
         Admm::with(self.penalty, self.proximal, escape, self.tolerance)
     }
 
-    /// A point is stationary after two steps shorter than `tolerance` times its norm, or too short
-    /// for the scalar type to tell. The default is 1e-10.
+    /// A point is stationary after two steps shorter than `tolerance` times its norm, were it not
+    /// for the proximal term, or too short for the scalar type to tell. The default is 1e-10.
     #[must_use]
     pub fn tolerance(mut self, tolerance: f64) -> Self {
         self.tolerance = tolerance;
@@ -192,7 +192,7 @@ where
 
         let (mut cost, mut progress) = self.step((set, objective), point, &mut iterates)?;
         if progress.penalty < 0.0 {
-            return Err(Error::invalid("penalty", "the strategy gave a negative one").into());
+            return Err(Error::invalid("penalty", "a strategy gave a negative ρ or μ").into());
         }
         let mut ending = None;
         if !(progress.lagrangian + progress.dual_residual).is_finite() {
@@ -200,7 +200,8 @@ where
         } else if self.escape.is_due(&progress) {
             // As in Algorithm 2, the search starts from the point before the step.
             if let Some(lower) = self.escape.escape(problem, point)? {
-                check_feasible(set, &lower)?;
+                let faulty = |_| Error::invalid("escape", "it returned a point outside the set");
+                check_feasible(set, &lower).map_err(faulty)?;
                 cost = iterates.anchor(set, objective, &lower)?;
                 iterates.monitor.restart(cost.widen());
                 progress = iterates

@@ -21,6 +21,8 @@ pub(super) struct Sums {
     pub penalty_term: f64,
     /// The mean of ρᵢ.
     pub penalty: f64,
+    /// The mean of (ρᵢ + μᵢ)/ρᵢ, by which the proximal term shortens a step.
+    pub damping: f64,
     /// ‖x‖².
     pub size: f64,
 }
@@ -55,7 +57,7 @@ impl Monitor {
     pub(super) fn record<F: Real>(&mut self, cost: F, sums: &Sums, tolerance: f64) -> Progress {
         let (cost, step, epsilon) = (cost.widen(), sums.step.sqrt(), F::epsilon().widen());
         self.radius = self.radius.max(sums.size.sqrt());
-        let short = step <= tolerance.max(4.0 * epsilon) * self.radius;
+        let short = step <= (tolerance / sums.damping).max(4.0 * epsilon) * self.radius;
         self.short_steps = if short { self.short_steps + 1 } else { 0 };
 
         // A cycle between equal points must not pass for progress by rounding.

@@ -14,7 +14,7 @@ pub struct ProximalTerm {
 }
 
 impl ProximalTerm {
-    /// The term with μ = `weight` and ν = `inertia`.
+    /// The term with μ = `weight` and ν = `inertia`. Both must be finite, and μ not negative.
     #[inline]
     pub fn new(weight: f64, inertia: f64) -> Self {
         Self { weight, inertia }
@@ -32,6 +32,23 @@ impl ProximalTerm {
 }
 
 /// Chooses the [`ProximalTerm`] for each block at each iteration.
+///
+/// One that wraps another must pass on `init` and `update`, which by default do nothing.
+///
+/// ```
+/// use manifold_admm::solver::admm::{Admm, Block, Proximal, ProximalTerm};
+///
+/// /// μ = ρ/10.
+/// struct Damped;
+///
+/// impl Proximal for Damped {
+///     fn term(&self, _block: &Block, penalty: f64) -> ProximalTerm {
+///         ProximalTerm::new(0.1 * penalty, 0.0)
+///     }
+/// }
+///
+/// let solver = Admm::new().proximal(Damped);
+/// ```
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a `Proximal`",
     note = "for a fixed number, use `ConstantProximal::new(mu)`"

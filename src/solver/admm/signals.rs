@@ -26,7 +26,7 @@ impl Coupling<'_> {
     /// [`coupling_norm`](crate::objective::SplittingObjective::coupling_norm).
     pub fn norm(&self) -> Result<f64> {
         let norm = self.norm.get_or_init(self.compute_norm);
-        norm.ok_or_else(|| unknown("coupling_norm"))
+        norm.ok_or_else(|| unknown("`coupling_norm`, which `Smooth::with_lipschitz` gives"))
     }
 
     /// ‖C‖∞, which is also ‖C‖₁.
@@ -35,12 +35,13 @@ impl Coupling<'_> {
     /// If the objective has no
     /// [`coupling_row_sums`](crate::objective::SplittingObjective::coupling_row_sums).
     pub fn max_row_sum(&self) -> Result<f64> {
-        self.max_row_sum.ok_or_else(|| unknown("coupling_row_sums"))
+        self.max_row_sum
+            .ok_or_else(|| unknown("`coupling_row_sums`"))
     }
 }
 
 fn unknown(method: &str) -> Error {
-    let reason = format!("it needs the objective's `{method}`, which gave none");
+    let reason = format!("it needs the objective's {method}, and there is none");
     Error::invalid("strategy", reason)
 }
 

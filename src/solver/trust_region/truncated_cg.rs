@@ -70,6 +70,7 @@ impl<F: Real, T: Vector<Scalar = F>> TruncatedCg<T> {
         } = self;
         let set = &problem.set;
         let inner = |u: &T, v: &T| set.inner(point, u, v).widen();
+        let length = |v: &T| set.norm(point, v).widen();
         step.set_zero();
         direction.set_zero();
         residual.copy_from(&here.gradient);
@@ -80,7 +81,7 @@ impl<F: Real, T: Vector<Scalar = F>> TruncatedCg<T> {
             radius: limits.radius.unwrap_or(0.0),
             ..Outcome::default()
         };
-        let mut norm = inner(residual, residual).sqrt();
+        let mut norm = length(residual);
         // ⟨η, η⟩, ⟨η, δ⟩ and ⟨δ, δ⟩ in the preconditioner's norm, for the direction δ.
         let (mut step_square, mut overlap, mut square) = (0.0, 0.0, 0.0);
         let mut weight = f64::INFINITY;
@@ -105,8 +106,8 @@ impl<F: Real, T: Vector<Scalar = F>> TruncatedCg<T> {
             let curvature = inner(direction, product);
             if outcome.products == 0 && limits.radius.is_none() {
                 // ‖Hess δ‖, unlike the curvature, cannot vanish by cancellation.
-                let natural = FIRST_RADIUS * norm / inner(product, product).sqrt();
-                let unit = || inner(direction, direction).sqrt().recip();
+                let natural = FIRST_RADIUS * norm / length(product);
+                let unit = || length(direction).recip();
                 outcome.radius = square.sqrt() * if natural.is_finite() { natural } else { unit() };
             }
             outcome.products += 1;
@@ -129,7 +130,7 @@ impl<F: Real, T: Vector<Scalar = F>> TruncatedCg<T> {
             }
 
             residual.axpy(F::of(alpha), product);
-            let before = std::mem::replace(&mut norm, inner(residual, residual).sqrt());
+            let before = std::mem::replace(&mut norm, length(residual));
             if norm <= limits.ample || (norm <= limits.enough && norm > RAPID * before) {
                 break;
             }
