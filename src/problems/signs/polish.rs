@@ -27,8 +27,8 @@ const SHORT_HEAT: f64 = 0.2;
 /// At this many rows, short coolings get half of the sweeps. At 800 the long ones are far better.
 const EVEN_ROWS: u64 = 200;
 
-/// With this many rows, trying all signs takes no longer than the default sweeps.
-const ENUMERATED_ROWS: usize = 12;
+/// With this many rows, trying all signs takes under a millisecond.
+const ENUMERATED_ROWS: usize = 16;
 
 /// An annealing run.
 #[derive(Clone, Copy)]
