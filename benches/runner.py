@@ -42,7 +42,8 @@ def run(command: str, file: Path, *flags: object) -> Run:
 def typical(*jobs: Callable[[], Run]) -> list[Run]:
     """The median run of each job. They take turns, so that noise falls on all alike."""
     rounds = [[job() for job in jobs]]
-    count = min(31, max(3, int(3 / sum(first.seconds for first in rounds[0]))))
+    seconds = sum(first.seconds for first in rounds[0])
+    count = 1 if seconds > 20 else min(31, max(3, int(6 / seconds)))
     rounds += [[job() for job in jobs] for _ in range(count - 1)]
     by_job = zip(*rounds, strict=True)
     return [sorted(runs, key=lambda one: one.seconds)[count // 2] for runs in by_job]

@@ -45,8 +45,7 @@ def blocks(_files: list[Path]) -> None:
     for size in (300, 3000, 15_000):
         for density in (0.02, 0.002):
             file = generated("block", size=size, density=density)
-            for method in ("auto", "admm"):
-                outcome("sdp", file, 1e-4, "--block", 3, "--method", method)
+            outcome("sdp", file, 1e-4, "--block", 3)
 
 
 if __name__ == "__main__":

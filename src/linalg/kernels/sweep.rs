@@ -12,8 +12,9 @@ use crate::linalg::Real;
 use crate::linalg::colouring::Colouring;
 use crate::linalg::parallel::{Items, Loop};
 
-/// Blocks per call of a kernel.
-const PIECE: usize = 128;
+/// The most blocks in one call of a kernel, and about the most entries: enough to hide the call. A
+/// denser cost has small classes, which only smaller pieces can share among threads.
+const PIECE: (usize, usize) = (128, 4096);
 /// Unit rows that go through each stage of their update together. One row's stages are a chain of
 /// about a hundred cycles, too long for the processor to overlap with the next rows' by itself.
 const BATCH: usize = 16;
@@ -85,10 +86,10 @@ impl<F: Real> Sweeper<F> {
                 pulls.push(matrix.row(row).filter(kept).map(|(j, v)| (j, v * shrink)));
             }
         }
-        let mut pieces = Vec::new();
+        let (mut pieces, piece) = (Vec::new(), blocks_per_piece(&pulls, d));
         let cut = |class: Range<usize>| {
             let (first, end) = (pieces.len(), class.end);
-            pieces.extend(class.step_by(PIECE).map(|at| at..end.min(at + PIECE)));
+            pieces.extend(class.step_by(piece).map(|at| at..end.min(at + piece)));
             first..pieces.len()
         };
         let classes = classes.into_iter().map(cut).collect();
@@ -132,7 +133,8 @@ impl<F: Real> Sweeper<F> {
         let mut sums = [0.0; 2];
         let mut add = |part: [f64; 2]| sums = [sums[0] + part[0], sums[1] + part[1]];
         if self.terms.is_empty() {
-            let work = PIECE * self.d * (self.pulls.work_per_row() + 2 * self.d * self.d);
+            let piece = blocks_per_piece(&self.pulls, self.d);
+            let work = piece * self.d * (self.pulls.work_per_row() + 2 * self.d * self.d);
             for class in &self.classes {
                 let rows = Items(&mut sketch[class.start * width..class.end * width], width);
                 let pieces = Loop::new(class.len(), width, work).in_pieces_of(1);
@@ -292,6 +294,10 @@ impl<F: Real> Sweeper<F> {
         }
         sums
     }
+}
+
+fn blocks_per_piece<F: Real>(pulls: &SparseRows<F>, d: usize) -> usize {
+    (PIECE.1 / (d * pulls.work_per_row())).clamp(1, PIECE.0)
 }
 
 /// A register whose lanes sum to ⟨a, b⟩.

@@ -141,29 +141,38 @@ fn sufficient_rank(problem: &Problem) -> usize {
     (rows * (d + 1)).isqrt()
 }
 
-/// A guess at the rank of the optimum.
+/// A guess at the rank that `tolerance` needs.
 ///
-/// For random costs it is near 0.42 √(n(d + 1)/2), and less in proportion under about eight
-/// neighbours a block.
+/// For random costs the optimum has about 0.42 √(n(d + 1)/2) columns, and fewer in proportion under
+/// about eight neighbours a block.
 fn usual_rank(problem: &Problem, tolerance: f64) -> f64 {
-    // More is not worth its memory: at the tolerances that such large problems can reach, this many
-    // columns usually do.
-    const MAX_GUESS: f64 = 32.0;
-    // On a graph like a surface each column gains far more: this many reach this tolerance on tori
-    // of any size.
+    // This rank reaches this tolerance on random graphs of any size, and the gap falls about as its
+    // fourth power.
+    const LOOSE: (f64, f64) = (32.0, 1e-2);
+    // On a graph like a surface each column gains far more.
     const FLAT: (f64, f64) = (16.0, 1e-4);
+    // Past the loose rank, a factor of more entries than this is not worth a guess.
+    const ENTRIES: f64 = (1 << 24) as f64;
+    // There too, widening later costs far more than spare columns do.
+    const HEADROOM: f64 = 1.4;
     let (rows, d) = (problem.total_rows, problem.block as f64);
-    let stored = problem
-        .coupling
-        .explicit()
-        .map(|matrix| matrix.sparse.stored());
-    let neighbours = stored.map_or(f64::INFINITY, |stored| stored as f64 / (rows * d).max(1.0));
+    let neighbours = problem.coupling.explicit().map_or(f64::INFINITY, |matrix| {
+        // Sparse blocks have more neighbours than their rows have entries.
+        let per_row = matrix.sparse.stored() as f64 / rows.max(1.0);
+        let graph = (d > 1.0).then(|| BlockGraph::new(&matrix.sparse, problem.block));
+        graph
+            .flatten()
+            .map_or(per_row, |graph| graph.mean_degree().min(per_row))
+    });
     let share = (0.05 * neighbours).clamp(0.1, 0.42);
     let guess = share * (rows * (d + 1.0) / 2.0).sqrt() + 1.0;
-    match guess > FLAT.0 && tolerance >= FLAT.1 && is_flat(problem) {
-        true => FLAT.0,
-        false => guess.min(MAX_GUESS),
+    let flat = if tolerance >= FLAT.1 { FLAT.0 } else { LOOSE.0 };
+    if guess > flat && is_flat(problem) {
+        return flat;
     }
+    let cap = (LOOSE.0 * (LOOSE.1 / tolerance).powf(0.25)).min(ENTRIES / rows);
+    let roomy = guess.max(LOOSE.0 + HEADROOM * (guess - LOOSE.0));
+    roomy.min(cap.max(LOOSE.0))
 }
 
 /// Whether the cost has unit rows, and about √n of them split its graph, as they do a surface.
