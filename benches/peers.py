@@ -106,7 +106,7 @@ def shonan(files: list[Path]) -> None:
     """GTSAM's Shonan averaging on SO(3), from a random start and from its chordal estimate"""
     import gtsam
 
-    row("graph", "ours, s", "random start, s", "ratio", "chordal start, s", "ratio")
+    row("graph", "ours, s", "its phases", "random start, s", "ratio", "chordal start, s", "ratio")
     for file in files + [generated("rotations", nodes=n, loops=n // 5) for n in (500, 2000)]:
         done, cells = ours("rotations", file), []
         for chordal in (False, True):
@@ -122,7 +122,7 @@ def shonan(files: list[Path]) -> None:
             averaging.run(start, 3, 30)
             seconds = time.perf_counter() - began
             cells += [seconds, seconds / done.seconds]
-        row(file.stem, done.seconds, *cells)
+        row(file.stem, done.seconds, sum(done.report["seconds"].values()), *cells)
 
 
 if __name__ == "__main__":

@@ -160,15 +160,35 @@ kernel! {
     }
 }
 
+/// Evaluates `$body`, with `$d` and `$width` as constants where the blocks are rotations. Loops over
+/// rows of two or three scalars otherwise cost more than their arithmetic.
+macro_rules! unrolled_for_rotations {
+    ($d:ident, $width:ident => $body:block) => {
+        match ($d, $width) {
+            (2, 2) => {
+                let ($d, $width) = (2, 2);
+                $body
+            }
+            (3, 3) => {
+                let ($d, $width) = (3, 3);
+                $body
+            }
+            _ => $body,
+        }
+    };
+}
+
 kernel! {
     /// For every pair of `d` × `width` blocks, the `d` × `d` block `outᵢ ← sym(aᵢ bᵢᵀ)`.
     pub(crate) fn symmetric_products<'a, F>(
         a: &'a [F], b: &'a [F], d: usize, width: usize, out: &'a mut [F],
     ) -> (), on for_rows::<F>(width), |simd| {
-        let pairs = a.chunks_exact(d * width).zip(b.chunks_exact(d * width));
-        for ((a, b), out) in pairs.zip(out.chunks_exact_mut(d * d)) {
-            block_symmetric_product(simd, a, b, d, width, out);
-        }
+        unrolled_for_rotations!(d, width => {
+            let pairs = a.chunks_exact(d * width).zip(b.chunks_exact(d * width));
+            for ((a, b), out) in pairs.zip(out.chunks_exact_mut(d * d)) {
+                block_symmetric_product(simd, &a[..d * width], &b[..d * width], d, width, out);
+            }
+        });
     }
 }
 
@@ -197,10 +217,12 @@ kernel! {
     pub(crate) fn add_block_products<'a, F>(
         out: &'a mut [F], factor: F, small: &'a [F], x: &'a [F], d: usize, width: usize,
     ) -> (), on for_rows::<F>(width), |simd| {
-        let pairs = out.chunks_exact_mut(d * width).zip(x.chunks_exact(d * width));
-        for ((out, x), small) in pairs.zip(small.chunks_exact(d * d)) {
-            block_add_product(simd, out, factor, small, x, d, width);
-        }
+        unrolled_for_rotations!(d, width => {
+            let pairs = out.chunks_exact_mut(d * width).zip(x.chunks_exact(d * width));
+            for ((out, x), small) in pairs.zip(small.chunks_exact(d * d)) {
+                block_add_product(simd, out, factor, small, x, d, width);
+            }
+        });
     }
 }
 
