@@ -5,7 +5,7 @@ use faer::{Accum, MatMut, MatRef, Par};
 use ndarray::{Array2, Axis, Ix2};
 
 use super::parallel::{Items, Loop};
-use super::{Space, Vector, aligned_zeros};
+use super::{Local, Space, Vector, aligned_zeros};
 
 /// Rows per matrix product.
 const PANEL: usize = 2048;
@@ -16,6 +16,13 @@ fn view(entries: &[f64], columns: usize) -> MatRef<'_, f64> {
 
 fn view_mut(entries: &mut [f64], columns: usize) -> MatMut<'_, f64> {
     MatMut::from_row_major_slice_mut(entries, entries.len() / columns, columns)
+}
+
+/// Makes a small product. The first in a process probes the processor's caches, which takes over a
+/// millisecond in a virtual machine.
+pub(crate) fn warm_up() {
+    let square = Array2::zeros((32, 32));
+    gram(&square, &square, &Local);
 }
 
 /// aᵀb, for two matrices of the same shape.

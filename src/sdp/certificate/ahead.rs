@@ -4,6 +4,7 @@ use std::sync::OnceLock;
 
 use super::plan::{Allowance, Plan, WORTH_OF_PROOF};
 use crate::Stop;
+use crate::linalg::tall;
 use crate::sdp::Problem;
 
 /// Larger problems keep every thread busy, and need their memory for the iterates.
@@ -33,7 +34,10 @@ impl<'a> Ahead<'a> {
             return job();
         }
         rayon::in_place_scope(|scope| {
-            scope.spawn(|_| _ = self.plan());
+            scope.spawn(|_| {
+                tall::warm_up();
+                self.plan();
+            });
             job()
         })
     }
