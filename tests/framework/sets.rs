@@ -85,6 +85,21 @@ fn a_quadratic_meets_its_optimality_conditions_on_each_convex_set() {
 }
 
 #[test]
+fn a_start_near_zero_does_not_keep_the_steps_short() {
+    let ball = Ball::new(2, 1.0).unwrap();
+    let project = |x: &mut Vector| ball.project(x);
+    let linear = cost(|x: &Vector| x[0], |_| array![1.0, 0.0]);
+    for objective in [linear, distance_to(array![-3.0, 0.0])] {
+        for size in [0.0, 1e-20, 1e-7] {
+            let problem = ManifoldProblem::new(Any(&project), objective.clone());
+            let state = run(problem, Admm::first_order(), &array![size, size], 300).unwrap();
+            let found = state.get_param().unwrap();
+            assert_abs_diff_eq!(found, &array![-1.0, 0.0], epsilon = 1e-7);
+        }
+    }
+}
+
+#[test]
 fn a_linear_cost_ends_at_a_vertex_of_the_simplex() {
     for scale in [1e-6, 1.0, 1e6] {
         let prices: Vector = scale * array![3.0, 1.0, 2.0];

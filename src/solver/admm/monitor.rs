@@ -6,6 +6,10 @@ use crate::linalg::Real;
 /// The estimate of a Lipschitz constant forgets this share of itself each iteration, so that a
 /// steep start does not slow the whole run.
 const FORGETTING: f64 = 0.05;
+/// It is halved if a step of this share of the point's norm shows under [`FLAT`] of it. The first
+/// estimate is that far too high at a start near zero, since it keeps the step as short as the point.
+const LONG_STEP: f64 = 0.05;
+const FLAT: f64 = 1e-3;
 
 /// Sums over all the blocks, on every process, after a step.
 pub(super) struct Sums {
@@ -85,9 +89,9 @@ impl Monitor {
         // The ratio of two differences means nothing once they are mostly rounding.
         if self.estimating && step > 100.0 * epsilon * self.radius {
             let secant = sums.dual_step.sqrt() / step;
-            if secant > 0.0 {
-                self.lipschitz = secant.max((1.0 - FORGETTING) * self.lipschitz);
-            }
+            let is_idle = step > LONG_STEP * self.radius && secant < FLAT * self.lipschitz;
+            let kept = if is_idle { 0.5 } else { 1.0 - FORGETTING };
+            self.lipschitz = secant.max(kept * self.lipschitz);
         }
 
         let lagrangian = cost + sums.penalty_term;
