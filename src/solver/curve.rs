@@ -8,6 +8,10 @@ use crate::objective::{Derivatives, ManifoldProblem, ObjectiveOn};
 
 /// Noise is measured at these shares of a step, where the trapezoid rule is 10¹² times as exact.
 const PROBES: [f64; 3] = [0.6e-4, 1e-4, 1.7e-4];
+/// The curve is straight up to a probe whose slope differs from the first by at most this share.
+const STRAIGHT: f64 = 0.5;
+/// Noise that hides a whole step is thousands of times the true change at a probe; this is plenty.
+const UNEXPLAINED: f64 = 10.0;
 /// Three samples can understate the spread of the noise by about this much.
 const NOISE_MARGIN: f64 = 8.0;
 
@@ -111,7 +115,7 @@ impl<'a, M: Manifold, O: ObjectiveOn<M>, R: Retraction<M>> Curve<'a, M, O, R> {
         let discrepancy = (sample.change - by_slopes).abs();
         let contradicted = by_slopes < 0.0 && sample.change > 0.1 * by_slopes;
         if contradicted && discrepancy > self.gauge.cost_error() && !self.noise_is_fresh {
-            self.measure_noise(step.min(self.unit))?;
+            self.measure_noise(step, discrepancy)?;
             sample = self.evaluate(step)?;
         }
         if discrepancy <= self.gauge.cost_error() {
@@ -125,13 +129,27 @@ impl<'a, M: Manifold, O: ObjectiveOn<M>, R: Retraction<M>> Curve<'a, M, O, R> {
         0.5 * sample.step * (self.slope + sample.slope)
     }
 
-    fn measure_noise(&mut self, step: f64) -> Result<()> {
-        let mut noise: f64 = 0.0;
+    /// Finds how much of the `discrepancy` between cost and slopes at `step` may be rounding.
+    ///
+    /// A step may be so long that even its probes cross the manifold. So a change counts as noise
+    /// only where the curve is straight and its slope cannot explain it.
+    fn measure_noise(&mut self, step: f64, discrepancy: f64) -> Result<()> {
+        let (mut noise, mut is_blind) = (0.0_f64, true);
         for share in PROBES {
-            let probe = self.evaluate(share * step)?;
-            noise = noise.max((probe.change - self.trapezoid(&probe)).abs());
+            let probe = self.evaluate(share * step.min(self.unit))?;
+            if (probe.slope - self.slope).abs() > STRAIGHT * self.slope.abs() {
+                return Ok(());
+            }
+            if probe.change.abs() > UNEXPLAINED * self.trapezoid(&probe).abs() {
+                noise = noise.max(probe.change.abs());
+            }
+            is_blind &= probe.change == 0.0;
         }
-        // Probes too short to change the cost at all say nothing against the last measurement.
+        // If no probe changes the cost at all, the step itself is within its rounding.
+        if is_blind && step <= self.unit {
+            noise = discrepancy;
+        }
+        // Three samples can also miss what the last measurement found.
         self.gauge.noise = (NOISE_MARGIN * noise).max(0.5 * self.gauge.noise);
         self.noise_is_fresh = true;
         Ok(())

@@ -91,6 +91,41 @@ fn the_rayleigh_quotient_on_the_sphere() {
 }
 
 #[test]
+fn trust_regions_get_away_from_where_the_cost_is_flat() {
+    // On the circle, xy has a maximum on the diagonal, and no curvature on the axes.
+    let product = cost(|x: &Array1<f64>| x[0] * x[1], |x| array![x[1], x[0]]);
+    let problem = ManifoldProblem::new(Sphere::new(2).unwrap(), product);
+    for angle in [0.0, std::f64::consts::FRAC_PI_4] {
+        for offset in [0.0, 1e-100, 1e-16, 1e-13, 1e-10, 1e-7, 1e-4] {
+            let (sin, cos) = (angle + offset).sin_cos();
+            let state = run(problem.clone(), TrustRegion::new(), &array![cos, sin], 30);
+            assert_solved(
+                (problem.set(), -0.5),
+                state,
+                &format!("{angle} + {offset:e}"),
+            );
+        }
+    }
+}
+
+#[test]
+fn a_cost_that_cancels_to_zero_at_the_optimum_still_converges() {
+    let height = cost(
+        |x: &Array1<f64>| 3.0 + x[0] + 2.0 * (x[1] + x[2]),
+        |_| array![1.0, 2.0, 2.0],
+    );
+    let problem = ManifoldProblem::new(Sphere::new(3).unwrap(), height);
+    for offset in [1e-9, 3e-9, 1e-8] {
+        let mut start = array![offset - 1.0, -2.0, -2.0];
+        problem.set().project(&mut start);
+        with_each!(solver in [GradientDescent, ConjugateGradient, Lbfgs, TrustRegion] {
+            let state = run(problem.clone(), solver, &start, 100);
+            assert_solved((problem.set(), 0.0), state, &format!("{offset:e} away"));
+        });
+    }
+}
+
+#[test]
 fn an_odd_cycle_on_the_oblique_manifold() {
     let (problem, _, optimum) = odd_cycle(11);
     assert_all_solvers_reach(problem.set().clone(), problem.objective().clone(), optimum);

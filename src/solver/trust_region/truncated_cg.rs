@@ -9,6 +9,8 @@ use crate::{Error, Result};
 /// The first radius, in steps to the minimum along the first direction. Too long a step costs only
 /// a few evaluations to shorten, whereas too short a radius costs whole iterations.
 const FIRST_RADIUS: f64 = 100.0;
+/// The first step is at most this long, for a cost that is flat along it: ten contractions from 1.
+const FIRST_LENGTH: f64 = 1e6;
 /// While each product cuts the residual to this share, more of them are cheaper than a new step.
 const RAPID: f64 = 0.3;
 
@@ -83,7 +85,7 @@ impl<F: Real, T: Vector<Scalar = F>> TruncatedCg<T> {
         };
         let mut norm = length(residual);
         // ⟨η, η⟩, ⟨η, δ⟩ and ⟨δ, δ⟩ in the preconditioner's norm, for the direction δ.
-        let (mut step_square, mut overlap, mut square) = (0.0, 0.0, 0.0);
+        let (mut step_square, mut overlap, mut square) = (0.0, 0.0_f64, 0.0);
         let mut weight = f64::INFINITY;
         while outcome.products < limits.products {
             preconditioner.apply(set, point, residual, product)?;
@@ -107,13 +109,15 @@ impl<F: Real, T: Vector<Scalar = F>> TruncatedCg<T> {
             if outcome.products == 0 && limits.radius.is_none() {
                 // ‖Hess δ‖, unlike the curvature, cannot vanish by cancellation.
                 let natural = FIRST_RADIUS * norm / length(product);
-                let unit = || length(direction).recip();
-                outcome.radius = square.sqrt() * if natural.is_finite() { natural } else { unit() };
+                // Near a saddle that step is as short as the gradient, and there is no minimum.
+                let unit = length(direction).recip();
+                let least = if curvature > 0.0 { 0.0 } else { unit };
+                outcome.radius = square.sqrt() * natural.min(FIRST_LENGTH * unit).max(least);
             }
             outcome.products += 1;
 
             let room = (outcome.radius.powi(2) - step_square).max(0.0);
-            let to_boundary = room / (overlap + (overlap * overlap + square * room).sqrt());
+            let to_boundary = room / (overlap + overlap.hypot(square.sqrt() * room.sqrt()));
             let inside = curvature > 0.0 && weight / curvature < to_boundary;
             let alpha = if inside {
                 weight / curvature
@@ -134,6 +138,10 @@ impl<F: Real, T: Vector<Scalar = F>> TruncatedCg<T> {
             if norm <= limits.ample || (norm <= limits.enough && norm > RAPID * before) {
                 break;
             }
+        }
+        // An inexact Hessian can turn the step uphill; its opposite has the same curvature.
+        if inner(&here.gradient, step) > 0.0 {
+            step.scale(-F::one());
         }
         outcome.length = step_square.sqrt();
         Ok(outcome)
