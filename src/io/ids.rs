@@ -1,7 +1,8 @@
 //! From the ids in a file to rows: numbers in ascending order, names by first appearance.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
+use indexmap::{IndexMap, IndexSet};
 use unicode_normalization::UnicodeNormalization;
 
 use super::pairs::Pairs;
@@ -36,7 +37,8 @@ pub(super) struct NamedPairs {
 #[derive(Debug, Default)]
 struct Table {
     numbers: HashMap<u64, u32>,
-    words: HashMap<String, u32>,
+    /// In order, so that passes over it follow the memory of the names.
+    words: IndexMap<String, u32>,
 }
 
 impl Table {
@@ -64,8 +66,11 @@ impl Table {
         }
         let place = self.len() as u32;
         limits::check_nodes(self.len() + 1)?;
-        let room = self.numbers.try_reserve(1).and(self.words.try_reserve(1));
-        room.map_err(|_| Error::too_large(format!("no memory is left after {place} names")))?;
+        if self.numbers.try_reserve(1).is_err() || self.words.try_reserve(1).is_err() {
+            return Err(Error::too_large(format!(
+                "no memory is left after {place} names"
+            )));
+        }
         match name {
             NodeName::Number(id) => self.numbers.insert(id, place),
             NodeName::Text(word) => self.words.insert(word.to_owned(), place),
@@ -126,12 +131,19 @@ impl NamedPairs {
 
     /// How many names look like an earlier one, but for case or the encoding of accents.
     pub(super) fn lookalikes(&self) -> u64 {
-        let words = self.table.iter().flat_map(|table| table.words.keys());
-        let folded = words.clone().map(|word| match word.is_ascii() {
-            true => word.to_ascii_lowercase(),
-            false => word.nfkc().collect::<String>().to_lowercase(),
+        let Some(Table { words, .. }) = &self.table else {
+            return 0;
+        };
+        let folded = words.keys().filter_map(|word| {
+            let folded = match word.is_ascii() {
+                true => word.to_ascii_lowercase(),
+                false => word.nfkc().collect::<String>().to_lowercase(),
+            };
+            (folded != *word).then_some(folded)
         });
-        (words.count() - folded.collect::<HashSet<_>>().len()) as u64
+        let mut seen = IndexSet::new();
+        let repeats = folded.map(|folded| words.contains_key(&folded) || !seen.insert(folded));
+        repeats.map(u64::from).sum()
     }
 
     /// The pairs in the order they came, between rows, and the names of those rows.

@@ -176,7 +176,7 @@ impl<'a> Reader<'a> {
             let mut text = Text::new(self.source, self.stop)?;
             let sample = text.sample()?;
             let found = self.format.map_or_else(|| detect(&sample, hint), Ok)?;
-            let format = choose(found, what, formats)?;
+            let format = choose(found, self.format.is_some(), what, formats)?;
             let basis = match self.format {
                 Some(_) => Basis::User,
                 None if hint == Some(format) => Basis::Extension,
@@ -211,8 +211,8 @@ fn read_matrix(opened: Opened<'_, '_>) -> Result<Entries> {
     Ok(matrix)
 }
 
-/// The one of `formats` that a file `found` to be in some format is read as.
-fn choose(found: Format, what: &str, formats: &[Format]) -> Result<Format> {
+/// The one of `formats` that a file is read as, if it was `found`, or `is_named`, to be in some format.
+fn choose(found: Format, is_named: bool, what: &str, formats: &[Format]) -> Result<Format> {
     // These two differ only in what the lines mean.
     let twin = match found {
         Format::Gset => Format::BiqMac,
@@ -223,10 +223,11 @@ fn choose(found: Format, what: &str, formats: &[Format]) -> Result<Format> {
         .into_iter()
         .find(|each| formats.contains(each));
     chosen.ok_or_else(|| {
-        let cause = format!(
-            "the file looks like {}, but {what} is needed",
-            found.description()
-        );
+        let claim = match is_named {
+            true => "--format names",
+            false => "the file looks like",
+        };
+        let cause = format!("{claim} {}, but {what} is needed", found.description());
         fault(
             None,
             cause,

@@ -104,6 +104,7 @@ fn bad_input_exits_1_and_names_the_cause() {
         ("maxcut nan", "nan, line 3"),
         ("maxcut pentagon --format gml", "pentagon"),
         ("rotations pentagon", "a pose graph is needed"),
+        ("maxcut pentagon --format g2o", "--format names a g2o"),
         ("communities signed", "weighs -1"),
         ("maxcut pentagon --start nan", "neither .npz nor .npy"),
         ("maxcut pentagon --start short.npz", "[4, 2]"),

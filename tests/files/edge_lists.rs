@@ -163,6 +163,16 @@ fn a_column_that_counts_the_rows_is_not_an_end() {
 }
 
 #[test]
+fn a_first_row_that_may_number_the_columns_draws_a_warning() {
+    for text in ["0,1\n1,2\n2,3\n", "0,1,2\n0,2,5\n2,3,6\n"] {
+        assert_warns(&graph(text), "numbers the columns");
+    }
+    for text in ["0,1\n0,2\n2,3\n", "0 1 2\n0 2 5\n2 3 6\n"] {
+        assert_eq!(graph(text).warnings, [""; 0]);
+    }
+}
+
+#[test]
 fn cells_of_unused_columns_may_be_empty() {
     for mark in [",", ";", "\t"] {
         for text in [

@@ -79,10 +79,10 @@ fn as_heading<'a>(above: &Row<'a>, edges: &[Row<'_>], text: &str, width: usize) 
     (named_ends(above).is_some() || above.len() == width).then(|| above.clone())
 }
 
-/// The columns of `edges` that have no heading, the first of which is on `line`.
+/// The columns of `edges` that have no heading, the first of which is the `text` on `line`.
 fn bare_columns(
     edges: &[Row<'_>],
-    line: u64,
+    (line, text): (u64, &str),
     has_timestamps: bool,
     warnings: &mut Vec<String>,
 ) -> Result<Option<Columns>> {
@@ -96,6 +96,11 @@ fn bare_columns(
     if may_be_heading(&edges[0], &edges[1..]) {
         warnings.push(format!(
             "line {line} was read as an edge; if it is a heading, use \"source\" and \"target\""
+        ));
+    }
+    if may_number_columns(text, &edges[1..]) {
+        warnings.push(format!(
+            "line {line} was read as an edge; remove it if it numbers the columns, as pandas does"
         ));
     }
     let third = |row: &Row<'_>| row.get(2)?.parse().ok();
@@ -161,7 +166,7 @@ impl Layout {
         }
         let columns = match &heading {
             Some((_, names)) => Columns::under(names, edges, &mut warnings),
-            None => bare_columns(edges, line, has_timestamps, &mut warnings)?,
+            None => bare_columns(edges, (line, texts[first]), has_timestamps, &mut warnings)?,
         };
         let columns = columns.ok_or_else(|| {
             let cause = format!(
@@ -207,4 +212,11 @@ impl Layout {
 fn may_be_heading(row: &Row<'_>, below: &[Row<'_>]) -> bool {
     let is_unique = |name| !below.iter().any(|other| other.contains(name));
     below.len() > 1 && row.len() == 2 && row.iter().all(|name| !is_number(name) && is_unique(name))
+}
+
+/// Whether a first line is what pandas writes over unnamed columns. Many lists do begin with the
+/// edge `0,1`, so that counts only if no row `below` has a node 0.
+fn may_number_columns(text: &str, below: &[Row<'_>]) -> bool {
+    let has_zero = |row: &Row<'_>| row.iter().take(2).any(|end| end == "0");
+    text == "0,1,2" || (text == "0,1" && !below.iter().any(has_zero))
 }
