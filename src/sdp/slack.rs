@@ -18,6 +18,8 @@ pub(super) struct Slack<'a> {
     pub multipliers: Vec<f64>,
     /// The cost of σ without the constant.
     pub cost: f64,
+    /// How far [`Self::mend_pairs`] has put the trace of Λ under the cost.
+    pub spent: f64,
 }
 
 impl<'a> Slack<'a> {
@@ -43,6 +45,7 @@ impl<'a> Slack<'a> {
             problem,
             multipliers,
             cost,
+            spent: 0.0,
         };
         (slack, residual)
     }
@@ -53,6 +56,35 @@ impl<'a> Slack<'a> {
             problem,
             multipliers: problem.diagonal.iter().map(|entry| -entry).collect(),
             cost: -problem.constant,
+            spent: 0.0,
+        }
+    }
+
+    /// Lowers the multipliers of neighbours whose own 2 × 2 part of S is indefinite, if that takes
+    /// little of the `allowed` gap.
+    ///
+    /// Two joined nodes with the same neighbours have an eigenvector of S to themselves. Its value
+    /// is often the lowest, and δ would pay for it on every row.
+    pub(super) fn mend_pairs(&mut self, allowed: f64) {
+        const SHARE: f64 = 0.25;
+        // Twice the pair's eigenvalue also covers vectors that reach a little beyond it.
+        const EXCESS: f64 = 2.0;
+        let (problem, own) = (self.problem, &self.multipliers);
+        let Some(matrix) = problem.coupling.sparse().filter(|_| problem.block == 1) else {
+            return;
+        };
+        let cut = |i: usize| {
+            let pairs = matrix.rows().row(i).map(|(j, c)| (own[i], own[j], c));
+            let highest = |(a, b, c): (f64, f64, f64)| 0.5 * (a + b) + c.hypot(0.5 * (a - b));
+            let indefinite = pairs.filter(|(a, b, c)| a * b < c * c);
+            EXCESS * indefinite.map(highest).fold(0.0, f64::max)
+        };
+        let cuts = Vec::from_iter((0..own.len()).map(cut));
+        let total: f64 = cuts.iter().sum();
+        if total <= SHARE * allowed {
+            self.spent += total;
+            let both = self.multipliers.iter_mut().zip(cuts);
+            both.for_each(|(multiplier, cut)| *multiplier -= cut);
         }
     }
 

@@ -111,7 +111,7 @@ impl<'a> Prover<'a> {
         stop: &Stop,
     ) -> Result<Option<Certificate>> {
         let rows = self.problem.total_rows;
-        let delta = SHIFT_SHARE * allowed / rows;
+        let delta = SHIFT_SHARE * (allowed - slack.spent) / rows;
         let mut found = match self.plan(delta, fits, stop)? {
             Some(plan) => self.by_cholesky(&plan, slack, delta, stop),
             None if self.certifier == Certifier::Cholesky => None,
@@ -167,7 +167,7 @@ impl<'a> Prover<'a> {
         // Enough for a first guess at the shift, which the factorisation then tests.
         const SHORT_RUN: usize = 200;
         const GROWTH: f64 = 3.0;
-        let least = SHIFT_SHARE * allowed / self.problem.total_rows;
+        let least = SHIFT_SHARE * (allowed - slack.spent) / self.problem.total_rows;
         // The short run goes first, since there may be no time for anything else.
         let (lower, rough) = self.bracket(slack, (least, SHORT_RUN), stop)?;
         let found = match self.plan(least, fits, stop)? {

@@ -147,6 +147,27 @@ impl<'a> Policy<'a> {
         }
     }
 
+    /// Whether the solver's points are worth [cooling](Self::cooled), given whether a certificate
+    /// has `failed`.
+    pub(super) fn runs_hot(&self, failed: bool) -> bool {
+        self.rescued || (failed && self.method == Method::CoordinateDescent)
+    }
+
+    /// `factor` after a few sweeps with little over-relaxation. Long steps leave a rough error,
+    /// which hardly shows in the cost but lowers the eigenvalues of the slack in proportion.
+    pub(super) fn cooled(&self, factor: Array2<f64>) -> Result<Array2<f64>> {
+        // From 20 to 60 did equally well on geometric graphs and unions of cliques.
+        const SWEEPS: usize = 30;
+        let core = self.core.clone().flatten();
+        let mut engine = self.workshop.sweeps(factor, core, false, 0.0)?;
+        for _ in 0..SWEEPS {
+            if self.workshop.stop.reason().is_some() || engine.step()?.ended {
+                break;
+            }
+        }
+        Ok(engine.point()?.into_owned())
+    }
+
     fn low_rank(&self) -> usize {
         LOW_RANK + self.workshop.problem.block
     }

@@ -75,9 +75,10 @@ impl Policy<'_> {
     }
 
     /// A larger rank for a factor whose `lightest` column has that share of the mean weight, unless
-    /// the rank is fixed or trust regions have chosen it.
+    /// the rank is fixed, trust regions have chosen it, or the optimum is so degenerate that sweeps
+    /// were given up: there no column ever fades.
     pub(in crate::sdp) fn roomier_rank(&self, rank: usize, lightest: f64) -> Option<usize> {
-        let free = self.method != Method::AdmmPaper && self.granule() > 1;
+        let free = self.method != Method::AdmmPaper && self.granule() > 1 && !self.rescued;
         let wider = self.wider_rank(rank, (lightest * rank as f64).ceil() as usize, rank);
         (free && wider > rank && rank < sufficient_rank(self.workshop.problem)).then_some(wider)
     }

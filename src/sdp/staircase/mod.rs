@@ -5,6 +5,7 @@ mod review;
 mod schedule;
 mod watch;
 
+use std::borrow::Cow;
 use std::time::Duration;
 
 use ndarray::Array2;
@@ -147,7 +148,10 @@ impl Staircase<'_, '_> {
                 last_fall = fall;
             }
             if due || newton || step.ended {
-                let factor = engine.point()?;
+                let mut factor = engine.point()?;
+                if self.policy.runs_hot(self.watch.all_failures > 0) {
+                    factor = Cow::Owned(self.policy.cooled(factor.into_owned())?);
+                }
                 match self.review(&factor, step.ended)? {
                     Verdict::GoOn => {}
                     verdict => return Ok((factor.into_owned(), verdict)),
@@ -171,10 +175,11 @@ impl Staircase<'_, '_> {
 
     /// Ends at `factor` with the best bound that little effort finds, which may yet be enough.
     fn give_up(mut self, status: Status, factor: Array2<f64>) -> Result<Solution> {
-        let (slack, _) = Slack::at(self.problem, &factor);
+        let (mut slack, _) = Slack::at(self.problem, &factor);
         let allowed = self
             .problem
             .allowed_gap(slack.cost, self.settings.tolerance);
+        slack.mend_pairs(allowed);
         let patient = status == Status::Interrupted && self.problem.coupling.explicit().is_some();
         let grace = Stop::new().after(if patient { GRACE.1 } else { GRACE.0 });
         let stopped = matches!(status, Status::Interrupted | Status::TimeLimit);

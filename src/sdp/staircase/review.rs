@@ -37,7 +37,7 @@ impl Staircase<'_, '_> {
     /// Judges `factor`. `ended` says that the solver can take it no further.
     pub(super) fn review(&mut self, factor: &Array2<f64>, ended: bool) -> Result<Verdict> {
         let (problem, space) = (self.problem, self.problem.space());
-        let (slack, residual) = Slack::at(problem, factor);
+        let (mut slack, residual) = Slack::at(problem, factor);
         let allowed = problem.allowed_gap(slack.cost, self.settings.tolerance);
         let dominance = self.prover.dominance.as_ref();
         if let Some(enough) = dominance.filter(|c| self.prover.gap(c, slack.cost) <= allowed) {
@@ -63,6 +63,9 @@ impl Staircase<'_, '_> {
         self.record.estimate(estimate, slack.cost);
         if self.schedule.overdue() {
             self.watch.observe(estimate, slack.cost, allowed);
+        }
+        if estimate <= allowed {
+            slack.mend_pairs(allowed);
         }
         self.judge(
             &Reading {
@@ -155,6 +158,7 @@ impl Staircase<'_, '_> {
         };
         let found = self.record.certifying(attempt)?;
         self.watch.failures += u32::from(found.is_none());
+        self.watch.all_failures += u32::from(found.is_none());
         Ok(found)
     }
 

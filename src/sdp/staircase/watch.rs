@@ -1,6 +1,6 @@
 //! What the reviews of a solve have seen, so that one that gets nowhere ends.
 
-/// Long waits, or changes of rank, that may pass without progress.
+/// Long waits, changes of rank or failed certificates that may pass without progress.
 const PATIENCE: u32 = 3;
 /// Failed certificates at one rank after which the estimate has lost all meaning.
 const MAX_FAILURES: u32 = 24;
@@ -9,6 +9,8 @@ const MAX_FAILURES: u32 = 24;
 pub(super) struct Watch {
     /// Certificates that failed at this rank.
     pub failures: u32,
+    /// The same, at all ranks.
+    pub all_failures: u32,
     /// The lowest estimate and cost after a long wait, and the long waits since either fell.
     lowest: Option<(f64, f64)>,
     pub idle: u32,
@@ -51,7 +53,8 @@ impl Watch {
         }
     }
 
-    /// The solver crawls if, late in a run, tripling its `work` did little for the estimate.
+    /// The solver crawls if, late in a run, tripling its `work` did little for the estimate, or
+    /// certificates keep failing.
     pub(super) fn observe_pace(&mut self, work: f64, estimate: f64) {
         const LATE: f64 = 1000.0;
         // Sweeps on tori, the slowest of the ordinary graphs, gain nine times or more.
@@ -61,6 +64,7 @@ impl Watch {
             self.crawling = work > LATE && LEAST_GAIN * estimate > before;
             self.milestone = Some((work, estimate));
         }
+        self.crawling |= work > LATE && self.all_failures >= PATIENCE;
     }
 
     pub(super) fn is_stuck(&self) -> bool {
@@ -92,6 +96,7 @@ impl Watch {
             widened_at: Some(cost),
             fruitless: self.fruitless + u32::from(!gained),
             least_rank: rank,
+            all_failures: self.all_failures,
             ..Self::default()
         };
         self.fruitless <= PATIENCE
