@@ -61,6 +61,23 @@ def generated(kind: str, **options: object) -> Path:
     return path
 
 
+def spatial(kind: str, nodes: int) -> Path:
+    """Random points in a square, joined as a Delaunay `mesh`, or to about eight `nearby` ones."""
+    import numpy as np
+    from scipy.spatial import Delaunay, KDTree
+
+    points = np.random.default_rng(1).random((nodes, 2))
+    if kind == "mesh":
+        triangles = np.sort(Delaunay(points).simplices)
+        pairs = np.unique(triangles[:, [0, 1, 0, 2, 1, 2]].reshape(-1, 2), axis=0)
+    else:
+        pairs = KDTree(points).query_pairs((8 / np.pi / nodes) ** 0.5, output_type="ndarray")
+    path = FOLDER / f"{kind}-{nodes}.txt"
+    FOLDER.mkdir(parents=True, exist_ok=True)
+    np.savetxt(path, pairs + 1, "%d %d 1", header=f"{nodes} {len(pairs)}", comments="")
+    return path
+
+
 def graphs_or_generated(files: list[Path]) -> list[Path]:
     """The files named, or else graphs of the kinds and sizes in Gset."""
     return files or [

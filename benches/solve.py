@@ -3,7 +3,7 @@
 from functools import partial
 from pathlib import Path
 
-from runner import dispatch, generated, graphs_or_generated, row, run, typical
+from runner import dispatch, generated, graphs_or_generated, row, run, spatial, typical
 
 RELAXATION = ("--rounds", 0)
 
@@ -48,5 +48,15 @@ def blocks(_files: list[Path]) -> None:
             outcome("sdp", file, 1e-4, "--block", 3)
 
 
+def meshes(_files: list[Path]) -> None:
+    """graphs full of triangles, whose max-cut optimum is degenerate"""
+    row("graph", "tolerance", "status", "certificate", "rank", "iterations", "s", "MiB")
+    for file in (spatial(kind, 10_000) for kind in ("mesh", "nearby")):
+        for tolerance in (1e-4, 1e-6):
+            outcome("maxcut", file, tolerance, *RELAXATION)
+        print("and its communities:")
+        outcome("communities", file, 1e-6, *RELAXATION)
+
+
 if __name__ == "__main__":
-    dispatch(__doc__, graphs, large, blocks)
+    dispatch(__doc__, graphs, large, blocks, meshes)

@@ -54,6 +54,18 @@ fn a_planted_partition_is_recovered() {
 }
 
 #[test]
+fn a_mesh_is_proved_in_less_memory_than_a_dense_matrix_takes() {
+    let nodes = 800;
+    let ring = (0..nodes).flat_map(|i| [1, 20].map(|step| (i, (i + step) % nodes)));
+    let graph = unweighted(nodes, ring);
+    let limited = settings(|s| s.memory_limit(7 * (nodes * nodes) as u64));
+    let answer = Communities::new(&graph).solve(&limited).unwrap();
+    assert_eq!(answer.status, Status::Optimal);
+    assert_certified(&modularity_matrix(&graph), 1.0, &answer.relaxation);
+    assert!(answer.relaxation.certificate.unwrap().evidence.is_proof());
+}
+
+#[test]
 fn a_negative_weight_is_refused_and_its_edge_named() {
     let graph = Graph::new(3, [(0, 1, 1.0), (1, 2, -2.0)]).unwrap();
     let error = Communities::new(&graph)

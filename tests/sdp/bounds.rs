@@ -45,6 +45,29 @@ fn entries_of_very_different_sizes_leave_the_bound_true() {
     }
 }
 
+/// Nodes that share a clique and nothing else have eigenvectors of the slack to themselves.
+#[test]
+fn a_union_of_cliques_is_certified_despite_its_degenerate_optimum() {
+    let (n, mut rng) = (400, StdRng::seed_from_u64(3));
+    for _ in 0..4 {
+        let mut pairs = std::collections::BTreeSet::new();
+        for _ in 0..n / 2 {
+            let size = rng.random_range(2..6);
+            let clique = rand::seq::index::sample(&mut rng, n, size).into_vec();
+            let all = clique
+                .iter()
+                .flat_map(|&i| clique.iter().map(move |&j| (i, j)));
+            pairs.extend(all.filter(|(i, j)| i < j));
+        }
+        let cost = SparseMatrix::from_entries(n, pairs.iter().map(|&(i, j)| (i, j, 1.0))).unwrap();
+        let settings = Settings::builder().tolerance(1e-5).max_iters(10_000);
+        let problem = Problem::minimize(cost.clone(), 1).unwrap();
+        let solution = problem.solve(&settings.build().unwrap()).unwrap();
+        assert_eq!(solution.status, Status::Optimal);
+        verify(&dense(&cost), 1, &solution);
+    }
+}
+
 /// The slack of all-equal rows has the eigenvalue 0 on their column, and one that is barely
 /// negative, which an eigensolver that stops early would miss.
 #[test]

@@ -28,6 +28,14 @@ impl Effort {
         }
     }
 
+    /// With a full row after the `n` others.
+    pub(crate) fn bordered(self, n: usize) -> Self {
+        Self {
+            operations: self.operations + self.entries,
+            entries: self.entries + n as f64,
+        }
+    }
+
     /// Threads pay from about a millisecond of work: a dense matrix of 600 rows.
     pub(crate) fn parallelism(self) -> Par {
         const THREADED: f64 = 3e7;
@@ -74,6 +82,14 @@ impl RoundingBound {
             self.sums[row] += sum;
             self.counts[row] += panel.ncols().min(i + 1) as f64;
         }
+    }
+
+    /// Makes the last margin cover only the entries of E beside the corner, where |L||Lᵀ| has the
+    /// given `sum`. Each of those has no more terms than the other row that it lies in.
+    fn leave_out_corner(&mut self, sum: f64) {
+        let last = self.sums.len() - 1;
+        self.counts[last] = self.counts[..last].iter().copied().fold(0.0, f64::max);
+        self.sums[last] = sum;
     }
 
     /// What to add to each diagonal entry, or `None` if the factor is not finite.

@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use super::plan::{Allowance, Plan, WORTH_OF_PROOF};
+use super::plan::{Allowance, Plan, Purpose, WORTH_OF_PROOF};
 use crate::Stop;
 use crate::linalg::tall;
 use crate::sdp::Problem;
@@ -47,7 +47,10 @@ impl<'a> Ahead<'a> {
         let Self { problem, stop, .. } = self;
         let (seconds, fits) = (WORTH_OF_PROOF.0, &|_| true);
         let small = problem.size() / problem.block <= MAX_BLOCKS;
-        let make = || small.then(|| Plan::new(problem, Allowance { seconds, fits }, true, stop))?;
+        let make = || {
+            small
+                .then(|| Plan::new(problem, Allowance { seconds, fits }, Purpose::Proving, stop))?
+        };
         self.plan.get_or_init(make).as_ref()
     }
 }

@@ -13,7 +13,7 @@ use super::{Certificate, Certifier, Evidence, Problem, Settings};
 use crate::linalg::random::{self, Generator};
 use crate::{Error, Result, Stop};
 pub(super) use ahead::Ahead;
-use plan::{Allowance, Plan};
+use plan::{Allowance, Plan, Purpose};
 
 /// The share of the allowed gap that goes into the shift δ. The rest is for rounding margins.
 const SHIFT_SHARE: f64 = 0.97;
@@ -25,6 +25,7 @@ pub(super) struct Prover<'a> {
     ahead: &'a Ahead<'a>,
     /// The factorisation to use, once that is decided.
     plan: Option<Option<Plan>>,
+    purpose: Purpose,
     rng: Generator,
     random_starts: u32,
     /// The certificate from diagonal dominance, if there is one.
@@ -52,6 +53,7 @@ impl<'a> Prover<'a> {
             certifier: settings.certifier,
             ahead,
             plan: (settings.certifier == Certifier::Lanczos).then_some(None),
+            purpose: Purpose::Proving,
             rng,
             random_starts: 0,
             dominance: dominant.map(|diagonal| certify(problem, diagonal, Evidence::Dominance)),
@@ -80,9 +82,19 @@ impl<'a> Prover<'a> {
                 true => f64::INFINITY,
                 false => plan::worth_of_proof(self.problem, matrix, delta),
             };
-            let ready = self.ahead.plan().filter(|plan| fits(plan.bytes())).cloned();
-            let plan =
-                ready.or_else(|| Plan::new(self.problem, Allowance { seconds, fits }, true, stop));
+            let ready = self
+                .ahead
+                .plan()
+                .filter(|plan| self.purpose == Purpose::Proving && fits(plan.bytes()))
+                .cloned();
+            let plan = ready.or_else(|| {
+                Plan::new(
+                    self.problem,
+                    Allowance { seconds, fits },
+                    self.purpose,
+                    stop,
+                )
+            });
             match plan {
                 None if stop.reason().is_some() => {}
                 None if insist => {
@@ -129,7 +141,12 @@ impl<'a> Prover<'a> {
             let smaller = SHIFT_SHARE * (delta - excess / rows);
             found = self.by_cholesky(plan, slack, smaller, stop);
         }
-        Ok(found.filter(|found| self.gap(found, slack.cost) <= allowed))
+        let found = found.filter(|found| self.gap(found, slack.cost) <= allowed);
+        if excess > 0.0 && found.is_none() && self.chosen_plan().is_some_and(Plan::has_border) {
+            (self.plan, self.purpose) = (None, Purpose::ProvingTightly);
+            return self.attempt(slack, allowed, fits, stop);
+        }
+        Ok(found)
     }
 
     /// Brings a `found` certificate that only the rounding floor lets pass closer to the gap `asked`
@@ -168,6 +185,9 @@ impl<'a> Prover<'a> {
         const SHORT_RUN: usize = 200;
         const GROWTH: f64 = 3.0;
         let least = SHIFT_SHARE * (allowed - slack.spent) / self.problem.total_rows;
+        if self.purpose == Purpose::ProvingTightly {
+            (self.plan, self.purpose) = (None, Purpose::Proving);
+        }
         // The short run goes first, since there may be no time for anything else.
         let (lower, rough) = self.bracket(slack, (least, SHORT_RUN), stop)?;
         let found = match self.plan(least, fits, stop)? {

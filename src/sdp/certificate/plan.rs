@@ -29,6 +29,8 @@ const PER_ORDERED_BLOCK: f64 = 3e-5;
 pub(super) const WORTH_OF_PROOF: (f64, f64) = (3.0, 3.0);
 /// Jobs predicted to take longer than this many seconds run where they can be abandoned.
 const LONG_JOB: f64 = 0.1;
+/// A dense factorisation of under this many seconds is not worth avoiding by a bordered one.
+const QUICK: f64 = 0.01;
 /// Random graphs of a higher mean degree fill so much that ordering them costs more than it saves.
 const FILLING_DEGREE: f64 = 30.0;
 
@@ -74,13 +76,24 @@ fn bytes(effort: Effort, sparse: bool) -> f64 {
     effort.entries * if sparse { 16.0 } else { 8.0 }
 }
 
+/// Which factorisations will do.
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::sdp) enum Purpose {
+    /// Sparse ones that can solve.
+    Solving,
+    /// Any.
+    Proving,
+    /// Any without a border for a rank-one term, whose margins can be far wider.
+    ProvingTightly,
+}
+
 impl Plan {
     /// The cheapest factorisation within the `allowance`, if there is one and `stop` lets it be
-    /// found. A dense one is considered only if `dense`.
+    /// found.
     pub(in crate::sdp) fn new(
         problem: &Problem,
         allowance: Allowance<'_>,
-        dense: bool,
+        purpose: Purpose,
         stop: &Stop,
     ) -> Option<Self> {
         let (matrix, d) = (problem.coupling.explicit()?, problem.block);
@@ -88,15 +101,18 @@ impl Plan {
             seconds(effort, sparse) <= allowance.seconds && (allowance.fits)(bytes(effort, sparse))
         };
         let effort = Effort::dense(matrix.size());
-        let full = (dense && allowed(effort, false)).then_some(Self {
+        let full = (purpose != Purpose::Solving && allowed(effort, false)).then_some(Self {
             sparse: None,
             effort,
         });
-        let Some(graph) = problem
-            .coupling
-            .sparse()
-            .and_then(|c| BlockGraph::new(c, d))
-        else {
+        let is_quick = full.as_ref().is_some_and(|full| full.seconds() < QUICK);
+        let may_be_sparse = match matrix.terms.len() {
+            0 => true,
+            1 => purpose == Purpose::Proving && !is_quick,
+            _ => false,
+        };
+        let graph = may_be_sparse.then(|| BlockGraph::new(&matrix.sparse, d));
+        let Some(graph) = graph.flatten() else {
             return full;
         };
 
@@ -111,11 +127,15 @@ impl Plan {
         let ordering = abandonable(ordering_seconds / 10.0, stop, move || {
             Ordering::new(&graph, d)
         })??;
-        let (effort, time) = (ordering.effort, seconds(ordering.effort, true));
+        let effort = match matrix.terms.is_empty() {
+            true => ordering.effort,
+            false => ordering.effort.bordered(matrix.size()),
+        };
+        let time = seconds(effort, true);
         if !allowed(effort, true) || full.as_ref().is_some_and(|full| full.seconds() < time) {
             return full;
         }
-        let copy = matrix.sparse.clone();
+        let copy = matrix.clone();
         let analysis = abandonable(time, stop, move || SparseAnalysis::new(&copy, d, &ordering))?;
         let sparse = analysis.map(|analysis| Some(Arc::new(analysis)));
         sparse.map(|sparse| Self { sparse, effort }).or(full)
@@ -128,7 +148,7 @@ impl Plan {
 
     /// The memory of one factor.
     pub(super) fn bytes(&self) -> f64 {
-        bytes(self.effort, self.is_sparse())
+        bytes(self.effort, self.sparse.is_some())
     }
 
     /// The predicted time of a solve with `columns` right-hand sides.
@@ -160,8 +180,14 @@ impl Plan {
             .find_map(|shift| Some((shift, self.factor(slack.shifted_diagonal(shift), stop)?)))
     }
 
-    pub(in crate::sdp) fn is_sparse(&self) -> bool {
-        self.sparse.is_some()
+    pub(in crate::sdp) fn can_solve(&self) -> bool {
+        self.sparse
+            .as_ref()
+            .is_some_and(|sparse| sparse.can_solve())
+    }
+
+    pub(super) fn has_border(&self) -> bool {
+        self.sparse.is_some() && !self.can_solve()
     }
 
     /// If the cost plus `diagonal` can be factored, margins whose addition to its diagonal make it
@@ -174,7 +200,7 @@ impl Plan {
     ) -> Option<Vec<f64>> {
         let (own, par, d) = (diagonal.to_vec(), self.effort.parallelism(), problem.block);
         if let Some(analysis) = self.sparse.clone() {
-            let job = move || analysis.factor(&own, par)?.margins();
+            let job = move || analysis.margins(&own, par);
             return abandonable(self.seconds(), stop, job)?;
         }
         let matrix = problem.coupling.explicit()?;

@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use ndarray::Array2;
 
-use super::certificate::plan::{Allowance, Plan, product_seconds};
+use super::certificate::plan::{Allowance, Plan, Purpose, product_seconds};
 use super::condense::Core;
 use super::engine::{Engine, Workshop};
 use super::memory::Memory;
@@ -117,7 +117,12 @@ impl<'a> Policy<'a> {
         if self.plan.is_none() {
             let seconds = CHEAP_FACTOR * product_seconds(problem.coupling.explicit()?, 16);
             let fits = &|bytes| self.fits(4 * problem.block, 2.0 * bytes);
-            self.plan = Some(Plan::new(problem, Allowance { seconds, fits }, false, stop));
+            self.plan = Some(Plan::new(
+                problem,
+                Allowance { seconds, fits },
+                Purpose::Solving,
+                stop,
+            ));
         }
         self.plan().cloned()
     }
@@ -181,7 +186,7 @@ impl<'a> Policy<'a> {
             .coupling
             .explicit()
             .map_or(0.0, |c| product_seconds(c, 16));
-        plan.is_sparse() && FACTORS * plan.seconds() < product * (problem.stiffness / delta).sqrt()
+        plan.can_solve() && FACTORS * plan.seconds() < product * (problem.stiffness / delta).sqrt()
     }
 
     /// The estimate under which sweeps must leave single precision if they are to reach `target`.

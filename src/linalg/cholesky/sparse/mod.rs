@@ -1,5 +1,7 @@
 //! The sparse factorisation, analysed once and then repeated for different diagonals.
 
+mod border;
+
 use std::sync::Arc;
 
 use faer::dyn_stack::{MemBuffer, MemStack};
@@ -15,7 +17,8 @@ use ndarray::Array2;
 
 use super::{BlockGraph, Effort, RoundingBound};
 use crate::linalg::parallel::{Items, Loop};
-use crate::linalg::{SparseMatrix, SymmetricOperator, Vector};
+use crate::linalg::{SparsePlusLowRank, SymmetricOperator, Vector};
+use border::Border;
 
 /// An order of elimination that keeps the factor sparse, by approximate minimum degree.
 pub(crate) struct Ordering {
@@ -51,13 +54,28 @@ pub(crate) struct SparseAnalysis {
     values: Vec<f64>,
     symbolic: SymbolicCholesky<u32>,
     d: usize,
+    /// The last row, if the matrix has a rank-one term.
+    border: Option<Border>,
 }
 
 impl SparseAnalysis {
-    /// `matrix` must have nothing in its diagonal blocks. `None` if the factor is too large.
-    pub(crate) fn new(matrix: &SparseMatrix<f64>, d: usize, ordering: &Ordering) -> Option<Self> {
-        let n = matrix.size();
-        let stored = matrix.stored() / 2 + n * (d + 1) / 2;
+    /// The sparse part of `whole` must have nothing in its diagonal blocks. `None` if the factor is
+    /// too large, or there is more than one low-rank term.
+    pub(crate) fn new(
+        whole: &SparsePlusLowRank<f64>,
+        d: usize,
+        ordering: &Ordering,
+    ) -> Option<Self> {
+        let border = match &whole.terms[..] {
+            [] => None,
+            [term] => Some(Border::new(term)?),
+            _ => return None,
+        };
+        let (matrix, n, added) = (&whole.sparse, whole.size(), whole.terms.len());
+        let (size, stored) = (
+            n + added,
+            matrix.stored() / 2 + n * (d + 1) / 2 + (n + 1) * added,
+        );
         let (mut rows, mut values) = (Vec::with_capacity(stored), Vec::with_capacity(stored));
         let mut starts = vec![0];
         for j in 0..n {
@@ -69,13 +87,19 @@ impl SparseAnalysis {
             }
             starts.push(rows.len() as u32);
         }
-        let pattern = SymbolicSparseColMat::new_checked(n, n, starts, None, rows);
+        if let Some(border) = &border {
+            rows.extend(0..=n as u32);
+            values.extend(border.entries.iter().chain([&border.corner]));
+            starts.push(rows.len() as u32);
+        }
+        let pattern = SymbolicSparseColMat::new_checked(size, size, starts, None, rows);
 
         let expand = |&block: &u32| block * d as u32..(block + 1) * d as u32;
-        let order = Vec::from_iter(ordering.blocks.iter().flat_map(expand));
-        let mut places = vec![0; n];
-        (0..n).for_each(|at| places[order[at] as usize] = at as u32);
-        let order = SymmetricOrdering::Custom(PermRef::new_checked(&order, &places, n));
+        let order = ordering.blocks.iter().flat_map(expand);
+        let order = Vec::from_iter(order.chain(n as u32..size as u32));
+        let mut places = vec![0; size];
+        (0..size).for_each(|at| places[order[at] as usize] = at as u32);
+        let order = SymmetricOrdering::Custom(PermRef::new_checked(&order, &places, size));
         let parameters = Default::default();
         let symbolic =
             factorize_symbolic_cholesky(pattern.as_ref(), Side::Upper, order, parameters);
@@ -84,16 +108,27 @@ impl SparseAnalysis {
             pattern,
             values,
             d,
+            border,
         })
+    }
+
+    /// Whether [`factor`](Self::factor) can succeed: a rank-one term allows only a proof.
+    pub(crate) fn can_solve(&self) -> bool {
+        self.border.is_none()
+    }
+
+    fn values_with(&self, diagonal: &[f64]) -> Vec<f64> {
+        let (mut values, ends) = (self.values.clone(), &self.pattern.col_ptr()[1..]);
+        for (j, (&end, row)) in ends.iter().zip(diagonal.chunks_exact(self.d)).enumerate() {
+            let (len, end) = (j % self.d + 1, end as usize);
+            values[end - len..end].copy_from_slice(&row[..len]);
+        }
+        values
     }
 
     /// Factors the matrix plus blockdiag(`diagonal`), or finds that it cannot.
     pub(crate) fn factor(self: &Arc<Self>, diagonal: &[f64], par: Par) -> Option<SparseFactor> {
-        let mut values = self.values.clone();
-        for (j, &end) in self.pattern.col_ptr()[1..].iter().enumerate() {
-            let (len, end) = (j % self.d + 1, end as usize);
-            values[end - len..end].copy_from_slice(&diagonal[j * self.d..][..len]);
-        }
+        let values = self.can_solve().then(|| self.values_with(diagonal))?;
         let matrix = SparseColMatRef::new(self.pattern.as_ref(), &values);
         let mut lower = resident_zeros(self.symbolic.len_val());
         let needed = self
@@ -110,6 +145,51 @@ impl SparseAnalysis {
             .ok()?;
         let analysis = self.clone();
         Some(SparseFactor { analysis, lower })
+    }
+
+    /// If the matrix plus blockdiag(`diagonal`) can be factored, what to add to each diagonal entry
+    /// for it to be provably semidefinite.
+    pub(crate) fn margins(self: &Arc<Self>, diagonal: &[f64], par: Par) -> Option<Vec<f64>> {
+        if let Some(border) = &self.border {
+            return border.margins(self, diagonal);
+        }
+        self.in_given_order(
+            self.rounding(&self.factor(diagonal, par)?.lower)
+                .margins()?,
+        )
+    }
+
+    fn in_given_order(&self, eliminated: Vec<f64>) -> Option<Vec<f64>> {
+        let places = self.symbolic.perm()?.arrays().1;
+        Some(places.iter().map(|&at| eliminated[at as usize]).collect())
+    }
+
+    /// Bounds the rounding error of the Cholesky factor `lower`.
+    fn rounding(&self, lower: &[f64]) -> RoundingBound {
+        let symbolic = &self.symbolic;
+        let mut bound = RoundingBound::new(symbolic.nrows());
+        match symbolic.raw() {
+            SymbolicCholeskyRaw::Simplicial(pattern) => {
+                for ends in pattern.col_ptr().windows(2) {
+                    let range = ends[0] as usize..ends[1] as usize;
+                    let column = &lower[range.clone()];
+                    let rows = pattern.row_idx()[range].iter().map(|&row| row as usize);
+                    bound.add_panel(
+                        MatRef::from_column_major_slice(column, column.len(), 1),
+                        rows,
+                    );
+                }
+            }
+            SymbolicCholeskyRaw::Supernodal(pattern) => {
+                let factor = SupernodalLltRef::new(pattern, lower);
+                for node in (0..pattern.n_supernodes()).map(|index| factor.supernode(index)) {
+                    let own = node.start()..node.start() + node.val().ncols();
+                    let below = node.pattern().iter().map(|&row| row as usize);
+                    bound.add_panel(node.val(), own.chain(below));
+                }
+            }
+        }
+        bound
     }
 }
 
@@ -133,35 +213,6 @@ pub(crate) struct SparseFactor {
 }
 
 impl SparseFactor {
-    /// What to add to each diagonal entry for the factored matrix to be provably semidefinite.
-    pub(crate) fn margins(&self) -> Option<Vec<f64>> {
-        let symbolic = &self.analysis.symbolic;
-        let mut bound = RoundingBound::new(symbolic.nrows());
-        match symbolic.raw() {
-            SymbolicCholeskyRaw::Simplicial(pattern) => {
-                for ends in pattern.col_ptr().windows(2) {
-                    let range = ends[0] as usize..ends[1] as usize;
-                    let column = &self.lower[range.clone()];
-                    let rows = pattern.row_idx()[range].iter().map(|&row| row as usize);
-                    bound.add_panel(
-                        MatRef::from_column_major_slice(column, column.len(), 1),
-                        rows,
-                    );
-                }
-            }
-            SymbolicCholeskyRaw::Supernodal(pattern) => {
-                let factor = SupernodalLltRef::new(pattern, &self.lower);
-                for node in (0..pattern.n_supernodes()).map(|index| factor.supernode(index)) {
-                    let own = node.start()..node.start() + node.val().ncols();
-                    let below = node.pattern().iter().map(|&row| row as usize);
-                    bound.add_panel(node.val(), own.chain(below));
-                }
-            }
-        }
-        let (margins, places) = (bound.margins()?, symbolic.perm()?.arrays().1);
-        Some(places.iter().map(|&at| margins[at as usize]).collect())
-    }
-
     /// `x ← M⁻¹ x`, where M is the factored matrix.
     pub(crate) fn solve(&self, x: &mut Array2<f64>) {
         let ((rows, columns), symbolic) = (x.dim(), &self.analysis.symbolic);
