@@ -18,6 +18,11 @@ use plan::{Allowance, Plan, Purpose};
 /// The share of the allowed gap that goes into the shift δ. The rest is for rounding margins.
 const SHIFT_SHARE: f64 = 0.97;
 
+/// Failures of a bordered factor that are put down to the point. Sound solves rarely have more.
+const BORDER_PATIENCE: u32 = 2;
+/// A pivot as small as δ makes errors of ε/δ, so under a few times √ε no failure is.
+const BORDER_RESOLUTION: f64 = 1e-7;
+
 /// Makes the certificates of one solve.
 pub(super) struct Prover<'a> {
     problem: &'a Problem,
@@ -26,6 +31,7 @@ pub(super) struct Prover<'a> {
     /// The factorisation to use, once that is decided.
     plan: Option<Option<Plan>>,
     purpose: Purpose,
+    border_failures: u32,
     rng: Generator,
     random_starts: u32,
     /// The certificate from diagonal dominance, if there is one.
@@ -54,6 +60,7 @@ impl<'a> Prover<'a> {
             ahead,
             plan: (settings.certifier == Certifier::Lanczos).then_some(None),
             purpose: Purpose::Proving,
+            border_failures: 0,
             rng,
             random_starts: 0,
             dominance: dominant.map(|diagonal| certify(problem, diagonal, Evidence::Dominance)),
@@ -142,9 +149,14 @@ impl<'a> Prover<'a> {
             found = self.by_cholesky(plan, slack, smaller, stop);
         }
         let found = found.filter(|found| self.gap(found, slack.cost) <= allowed);
-        if excess > 0.0 && found.is_none() && self.chosen_plan().is_some_and(Plan::has_border) {
-            (self.plan, self.purpose) = (None, Purpose::ProvingTightly);
-            return self.attempt(slack, allowed, fits, stop);
+        // Rounding can also fail a bordered factor outright, which looks like a poor point.
+        if found.is_none() && self.chosen_plan().is_some_and(Plan::has_border) {
+            self.border_failures += 1;
+            let is_fine = delta < BORDER_RESOLUTION * self.problem.stiffness;
+            if excess > 0.0 || is_fine || self.border_failures > BORDER_PATIENCE {
+                (self.plan, self.purpose) = (None, Purpose::ProvingTightly);
+                return self.attempt(slack, allowed, fits, stop);
+            }
         }
         Ok(found)
     }
@@ -185,7 +197,10 @@ impl<'a> Prover<'a> {
         const SHORT_RUN: usize = 200;
         const GROWTH: f64 = 3.0;
         let least = SHIFT_SHARE * (allowed - slack.spent) / self.problem.total_rows;
-        if self.purpose == Purpose::ProvingTightly {
+        let is_slow = self
+            .chosen_plan()
+            .is_none_or(|plan| plan.seconds() > plan::LONG_JOB);
+        if self.purpose == Purpose::ProvingTightly && is_slow {
             (self.plan, self.purpose) = (None, Purpose::Proving);
         }
         // The short run goes first, since there may be no time for anything else.

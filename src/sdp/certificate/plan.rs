@@ -28,7 +28,7 @@ const PER_ORDERED_BLOCK: f64 = 3e-5;
 /// A proof is worth this many seconds, or this many times the time of Lanczos.
 pub(super) const WORTH_OF_PROOF: (f64, f64) = (3.0, 3.0);
 /// Jobs predicted to take longer than this many seconds run where they can be abandoned.
-const LONG_JOB: f64 = 0.1;
+pub(super) const LONG_JOB: f64 = 0.1;
 /// A dense factorisation of under this many seconds is not worth avoiding by a bordered one.
 const QUICK: f64 = 0.01;
 /// Random graphs of a higher mean degree fill so much that ordering them costs more than it saves.
