@@ -20,7 +20,8 @@ const SHIFT_SHARE: f64 = 0.97;
 
 /// Failures of a bordered factor that are put down to the point. Sound solves rarely have more.
 const BORDER_PATIENCE: u32 = 2;
-/// A pivot as small as δ makes errors of ε/δ, so under a few times √ε no failure is.
+/// Under this share of the stiffness, a few times √ε, even the first is put down to rounding: a
+/// pivot as small as δ makes errors of ε/δ.
 const BORDER_RESOLUTION: f64 = 1e-7;
 
 /// Makes the certificates of one solve.
@@ -130,7 +131,7 @@ impl<'a> Prover<'a> {
         stop: &Stop,
     ) -> Result<Option<Certificate>> {
         let rows = self.problem.total_rows;
-        let delta = SHIFT_SHARE * (allowed - slack.spent) / rows;
+        let delta = shift_within(allowed, slack);
         let mut found = match self.plan(delta, fits, stop)? {
             Some(plan) => self.by_cholesky(&plan, slack, delta, stop),
             None if self.certifier == Certifier::Cholesky => None,
@@ -196,7 +197,7 @@ impl<'a> Prover<'a> {
         // Enough for a first guess at the shift, which the factorisation then tests.
         const SHORT_RUN: usize = 200;
         const GROWTH: f64 = 3.0;
-        let least = SHIFT_SHARE * (allowed - slack.spent) / self.problem.total_rows;
+        let least = shift_within(allowed, slack);
         let is_slow = self
             .chosen_plan()
             .is_none_or(|plan| plan.seconds() > plan::LONG_JOB);
@@ -278,6 +279,11 @@ impl<'a> Prover<'a> {
             failure_probability,
         }
     }
+}
+
+/// The δ that leaves a gap just under `allowed`.
+fn shift_within(allowed: f64, slack: &Slack<'_>) -> f64 {
+    SHIFT_SHARE * (allowed - slack.spent) / slack.problem.total_rows
 }
 
 /// The certificate for blocks D that make the cost, with D in place of its own diagonal blocks,
