@@ -1,7 +1,7 @@
 //! A bound holds whatever the point.
 
 use manifold_admm::linalg::{SparseMatrix, SparsePlusLowRank, SymmetricOperator};
-use manifold_admm::sdp::{Certifier, Control, Cost, Method, Problem, Settings, Status};
+use manifold_admm::sdp::{Certifier, Control, Cost, Evidence, Method, Problem, Settings, Status};
 use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2, array};
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
@@ -105,6 +105,20 @@ fn low_rank_terms_alone_are_solved_even_if_they_cancel() {
             verify(&dense(&cost), 1, &solution);
         }
     }
+}
+
+/// Row sums of these terms come out too small, by more roundings than there are rows.
+#[test]
+fn dominance_allows_for_the_rounding_of_many_low_rank_terms() {
+    let terms = vec![(-0.1, array![1.0, 1.0]); 1000];
+    let cost = SparsePlusLowRank::new(random(2, 0, 1), terms).unwrap();
+    let solution = Problem::minimize(cost, 1)
+        .unwrap()
+        .solve(&Settings::default());
+    let certificate = solution.unwrap().certificate.unwrap();
+    assert_eq!(certificate.evidence, Evidence::Dominance);
+    // The `f64` nearest to 0.1 is above it, so the minimum is under −400.
+    assert!(certificate.bound < -400.0, "{}", certificate.bound);
 }
 
 #[test]

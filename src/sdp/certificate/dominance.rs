@@ -30,9 +30,10 @@ pub(in crate::sdp) fn dominant_diagonal(problem: &Problem) -> Option<Vec<f64>> {
         }
     }
     // Each sum may have lost a rounding for every term.
+    let low_rank = problem.coupling.explicit().map_or(0, |c| c.terms.len());
     let terms = |row| match problem.coupling.sparse() {
         Some(matrix) => matrix.rows().columns(row).len() as f64,
-        None => problem.total_rows,
+        None => problem.total_rows + low_rank as f64,
     };
     let raise = |(row, sum)| sum * (1.0 + (terms(row) + 4.0 * d as f64) * f64::EPSILON);
     let mut diagonal = vec![0.0; n * d];
