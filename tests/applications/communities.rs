@@ -2,7 +2,7 @@
 
 use approx::assert_abs_diff_eq;
 use manifold_admm::problems::{Answer, Assignment, Communities, Graph, generate};
-use manifold_admm::sdp::{Settings, Status};
+use manifold_admm::sdp::{Certifier, Settings, SettingsBuilder, Solution, Status};
 
 use crate::support::*;
 
@@ -53,16 +53,27 @@ fn a_planted_partition_is_recovered() {
     assert!(agreement(&answer.rounded.unwrap(), &truth.to_vec()) > 0.99);
 }
 
-#[test]
-fn a_mesh_is_proved_in_less_memory_than_a_dense_matrix_takes() {
+/// The proved relaxation of a mesh, in less memory than a dense matrix takes.
+fn prove_mesh(adjust: impl FnOnce(SettingsBuilder) -> SettingsBuilder) -> Solution {
     let nodes = 800;
     let ring = (0..nodes).flat_map(|i| [1, 20].map(|step| (i, (i + step) % nodes)));
     let graph = unweighted(nodes, ring);
-    let limited = settings(|s| s.memory_limit(7 * (nodes * nodes) as u64));
-    let answer = Communities::new(&graph).solve(&limited).unwrap();
-    assert_eq!(answer.status, Status::Optimal);
-    assert_certified(&modularity_matrix(&graph), 1.0, &answer.relaxation);
-    assert!(answer.relaxation.certificate.unwrap().evidence.is_proof());
+    let limited = settings(|s| adjust(s.memory_limit(7 * (nodes * nodes) as u64)));
+    let relaxation = Communities::new(&graph).solve(&limited).unwrap().relaxation;
+    assert_certified(&modularity_matrix(&graph), 1.0, &relaxation);
+    assert!(relaxation.certificate.as_ref().unwrap().evidence.is_proof());
+    relaxation
+}
+
+#[test]
+fn a_mesh_is_proved_in_less_memory_than_a_dense_matrix_takes() {
+    assert_eq!(prove_mesh(|settings| settings).status, Status::Optimal);
+}
+
+#[test]
+fn a_demanded_proof_that_rounding_keeps_from_the_tolerance_still_gives_an_answer() {
+    let relaxation = prove_mesh(|s| s.certifier(Certifier::Cholesky).tolerance(1e-13));
+    assert!(relaxation.relative_gap().unwrap() < 1e-8);
 }
 
 #[test]

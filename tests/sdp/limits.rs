@@ -149,6 +149,16 @@ fn settings_that_do_not_suit_the_problem_are_refused() {
 }
 
 #[test]
+fn a_demanded_factorisation_that_cannot_fit_is_refused_before_iterating() {
+    let settings = Settings::builder().certifier(Certifier::Cholesky);
+    let settings = settings.memory_limit(8 << 20).build().unwrap();
+    let control = Control::new().on_progress(|at| assert_eq!(at.iteration, 0));
+    let problem = Problem::minimize(random(3000, 10, 1), 1).unwrap();
+    let refusal = problem.solve_with(&settings, control).unwrap_err();
+    assert!(refusal.to_string().contains("Cholesky"), "{refusal}");
+}
+
+#[test]
 fn a_block_too_large_for_memory_is_refused() {
     let refusal = Problem::minimize(random(1_000_000, 0, 1), 1_000_000);
     assert!(matches!(refusal, Err(Error::TooLarge { .. })));

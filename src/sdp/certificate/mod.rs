@@ -33,6 +33,8 @@ pub(super) struct Prover<'a> {
     plan: Option<Option<Plan>>,
     purpose: Purpose,
     border_failures: u32,
+    /// Whether the last failure is put down to rounding in the only factorisation there is.
+    pub at_resolution: bool,
     rng: Generator,
     random_starts: u32,
     /// The certificate from diagonal dominance, if there is one.
@@ -62,6 +64,7 @@ impl<'a> Prover<'a> {
             plan: (settings.certifier == Certifier::Lanczos).then_some(None),
             purpose: Purpose::Proving,
             border_failures: 0,
+            at_resolution: false,
             rng,
             random_starts: 0,
             dominance: dominant.map(|diagonal| certify(problem, diagonal, Evidence::Dominance)),
@@ -71,6 +74,14 @@ impl<'a> Prover<'a> {
     /// Reuses an analysis that was made for a preconditioner.
     pub(super) fn adopt(&mut self, plan: &Plan) {
         self.plan.get_or_insert_with(|| Some(plan.clone()));
+    }
+
+    /// Refuses now, and not after all the iterations, if a factorisation is demanded and none fits.
+    pub(super) fn check_demand(&mut self, fits: &dyn Fn(f64) -> bool, stop: &Stop) -> Result<()> {
+        if self.certifier == Certifier::Cholesky {
+            self.plan(0.0, fits, stop)?;
+        }
+        Ok(())
     }
 
     /// The factorisation that has been chosen, if any.
@@ -150,16 +161,28 @@ impl<'a> Prover<'a> {
             found = self.by_cholesky(plan, slack, smaller, stop);
         }
         let found = found.filter(|found| self.gap(found, slack.cost) <= allowed);
-        // Rounding can also fail a bordered factor outright, which looks like a poor point.
-        if found.is_none() && self.chosen_plan().is_some_and(Plan::has_border) {
-            self.border_failures += 1;
-            let is_fine = delta < BORDER_RESOLUTION * self.problem.stiffness;
-            if excess > 0.0 || is_fine || self.border_failures > BORDER_PATIENCE {
-                (self.plan, self.purpose) = (None, Purpose::ProvingTightly);
-                return self.attempt(slack, allowed, fits, stop);
-            }
+        if found.is_none() && self.leave_border(delta, excess > 0.0, fits) {
+            return self.attempt(slack, allowed, fits, stop);
         }
         Ok(found)
+    }
+
+    /// After a failure at the shift `delta`, drops a bordered factor that rounding may have defeated,
+    /// if something else can take over. Returns whether it did. Margins that were `too_wide` are
+    /// plain evidence; rounding can also fail the factor outright, which looks like a poor point.
+    fn leave_border(&mut self, delta: f64, too_wide: bool, fits: &dyn Fn(f64) -> bool) -> bool {
+        if !self.chosen_plan().is_some_and(Plan::has_border) {
+            return false;
+        }
+        self.border_failures += 1;
+        let is_rounding = too_wide || delta < BORDER_RESOLUTION * self.problem.stiffness;
+        let has_successor =
+            self.certifier != Certifier::Cholesky || fits(Plan::dense(self.problem.size()).bytes());
+        self.at_resolution = is_rounding && !has_successor;
+        if has_successor && (is_rounding || self.border_failures > BORDER_PATIENCE) {
+            (self.plan, self.purpose) = (None, Purpose::ProvingTightly);
+        }
+        self.plan.is_none()
     }
 
     /// Brings a `found` certificate that only the rounding floor lets pass closer to the gap `asked`

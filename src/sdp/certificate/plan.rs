@@ -100,11 +100,8 @@ impl Plan {
         let allowed = |effort: Effort, sparse: bool| {
             seconds(effort, sparse) <= allowance.seconds && (allowance.fits)(bytes(effort, sparse))
         };
-        let effort = Effort::dense(matrix.size());
-        let full = (purpose != Purpose::Solving && allowed(effort, false)).then_some(Self {
-            sparse: None,
-            effort,
-        });
+        let full = Some(Self::dense(matrix.size()))
+            .filter(|full| purpose != Purpose::Solving && allowed(full.effort, false));
         let is_quick = full.as_ref().is_some_and(|full| full.seconds() < QUICK);
         let may_be_sparse = match matrix.terms.len() {
             0 => true,
@@ -139,6 +136,13 @@ impl Plan {
         let analysis = abandonable(time, stop, move || SparseAnalysis::new(&copy, d, &ordering))?;
         let sparse = analysis.map(|analysis| Some(Arc::new(analysis)));
         sparse.map(|sparse| Self { sparse, effort }).or(full)
+    }
+
+    pub(super) fn dense(rows: usize) -> Self {
+        Self {
+            sparse: None,
+            effort: Effort::dense(rows),
+        }
     }
 
     /// The predicted time of one factorisation.

@@ -115,6 +115,10 @@ impl Staircase<'_, '_> {
                 return self.give_up(status, factor);
             }
             let rank = factor.ncols();
+            self.policy.plan().inspect(|plan| self.prover.adopt(plan));
+            let fits = |bytes| self.policy.fits(rank, bytes);
+            let check = || self.prover.check_demand(&fits, self.stop);
+            self.record.certifying(check)?;
             let mut engine = self.policy.engine(factor, horizon)?;
             self.record.switch(self.policy.method, rank);
             self.schedule.restart(self.policy.review_work(rank));

@@ -157,8 +157,9 @@ impl Staircase<'_, '_> {
             Ok::<_, Error>(found.map(|found| self.prover.sharpen(found, slack, asked, self.stop)))
         };
         let found = self.record.certifying(attempt)?;
-        self.watch.failures += u32::from(found.is_none());
-        self.watch.all_failures += u32::from(found.is_none());
+        if found.is_none() {
+            self.watch.observe_failure(self.prover.at_resolution);
+        }
         Ok(found)
     }
 

@@ -11,6 +11,8 @@ pub(super) struct Watch {
     pub failures: u32,
     /// The same, at all ranks.
     pub all_failures: u32,
+    /// Those of this solver and rank that are put down to rounding, which a better point may not cure.
+    roundings: u32,
     /// The lowest estimate and cost after a long wait, and the long waits since either fell.
     lowest: Option<(f64, f64)>,
     pub idle: u32,
@@ -67,13 +69,21 @@ impl Watch {
         self.crawling |= work > LATE && self.all_failures >= PATIENCE;
     }
 
+    /// Takes note of a certificate that failed, perhaps `by_rounding`.
+    pub(super) fn observe_failure(&mut self, by_rounding: bool) {
+        self.failures += 1;
+        self.all_failures += 1;
+        self.roundings += u32::from(by_rounding);
+    }
+
     pub(super) fn is_stuck(&self) -> bool {
-        self.idle >= PATIENCE || self.failures >= MAX_FAILURES
+        self.idle.max(self.roundings) >= PATIENCE || self.failures >= MAX_FAILURES
     }
 
     /// For another solver, which has yet to show what it can do.
     pub(super) fn forget_stall(&mut self) {
         (self.idle, self.lowest, self.failures) = (0, None, self.failures.min(1));
+        self.roundings = 0;
     }
 
     /// How much lower the estimate must be for the next certificate: half for each failure.
