@@ -188,7 +188,10 @@ fn rotations_are_reported_with_their_tightness_and_worst_measurements() {
     ] {
         assert_abs_diff_eq!(number(angle), error.to_degrees(), epsilon = 1e-2);
     }
-    let phrases = ["proved the global optimum", "from 7 to 1000000000000"];
+    let phrases = [
+        "proved the global optimum to within",
+        "from 7 to 1000000000000",
+    ];
     folder.run("rotations poses.g2o").exits(0).prints(&phrases);
 }
 

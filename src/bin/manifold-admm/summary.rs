@@ -57,14 +57,19 @@ fn answer(report: &Report, found: &Rounded) -> Row {
         _ => ("Value", "vector"),
     };
     let remark = match (found.optimality, found.bound) {
-        (Some(evidence), _) => {
+        (Some(evidence), Some(bound)) => {
             let claim = if evidence.is_proof() {
                 "proved"
             } else {
                 "almost surely"
             };
             match report.subject.kind {
-                Kind::Rotations => format!("{claim} the global optimum: the relaxation is tight"),
+                Kind::Rotations => {
+                    let margin = units::margin(found.value - bound);
+                    format!(
+                        "{claim} the global optimum to within {margin}: the relaxation is tight"
+                    )
+                }
                 _ => format!("{claim} optimal: whole weights allow no better {noun}"),
             }
         }
@@ -86,7 +91,7 @@ fn answer(report: &Report, found: &Rounded) -> Row {
                 false => claim,
             }
         }
-        (None, None) => String::new(),
+        (_, None) => String::new(),
     };
     (label, number(found.value), remark)
 }

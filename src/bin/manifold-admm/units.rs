@@ -27,6 +27,15 @@ pub fn bound(value: f64, is_upper: bool) -> String {
     number(to_digits(shown + outward * last_place))
 }
 
+/// A distance to two digits, rounded up.
+pub fn margin(distance: f64) -> String {
+    if distance <= 0.0 {
+        return "0".to_owned();
+    }
+    let last_place = 10f64.powi(distance.log10().floor() as i32 - 1);
+    format!("{:.1e}", (distance / last_place).ceil() * last_place)
+}
+
 fn is_whole(value: f64) -> bool {
     value.fract() == 0.0 && value.abs() < 1e15
 }
@@ -96,6 +105,10 @@ mod tests {
         assert_eq!(bound(2.250_000_001, false), "2.25");
         assert_eq!(bound(-9.999_999_999_9e-12, true), "-9.99999999e-12");
         assert_eq!(bound(12_345_678_901.0, true), "12345678901");
+        assert_eq!(
+            [1.01e-7, 9.95, -1e-20].map(margin),
+            ["1.1e-7", "1.0e1", "0"]
+        );
     }
 
     #[test]
