@@ -18,12 +18,17 @@ class Reached(Exception):
     """Ends a peer that has been told the answer."""
 
 
-def ours(command: str, file: Path, *flags: object) -> Run:
-    """Our typical run, which must be certified."""
-    (done,) = typical(partial(run, command, file, *flags))
+def solved(command: str, file: Path, *flags: object) -> Run:
+    """One run of ours, which must be certified."""
+    done = run(command, file, *flags)
     if done.report["status"] != "optimal":
         raise SystemExit(f"{file} was not solved")
     return done
+
+
+def ours(command: str, file: Path, *flags: object) -> Run:
+    """Our typical run."""
+    return typical(partial(solved, command, file, *flags))[0]
 
 
 def quarter_laplacian(file: Path) -> Any:
@@ -102,27 +107,33 @@ def csdp(files: list[Path]) -> None:
         row(file.name, done.seconds, seconds, seconds / done.seconds)
 
 
-def shonan(files: list[Path]) -> None:
-    """GTSAM's Shonan averaging on SO(3), from a random start and from its chordal estimate"""
+def shonan_run(file: Path, *, chordal: bool) -> Run:
+    """GTSAM from the file to its certificate, inside this interpreter."""
     import gtsam
 
-    row("graph", "ours, s", "its phases", "random start, s", "ratio", "chordal start, s", "ratio")
+    began = time.perf_counter()
+    averaging = gtsam.ShonanAveraging3(str(file))
+    if chordal:
+        factors, _ = gtsam.readG2o(str(file), True)
+        anchor = gtsam.noiseModel.Unit.Create(6)
+        factors.add(gtsam.PriorFactorPose3(0, gtsam.Pose3(), anchor))
+        start = gtsam.InitializePose3.initializeOrientations(factors)
+    else:
+        start = averaging.initializeRandomly()
+    averaging.run(start, 3, 30)
+    return Run({}, time.perf_counter() - began, 0)
+
+
+def shonan(files: list[Path]) -> None:
+    """GTSAM's Shonan averaging on SO(3), from a random start and from its chordal estimate"""
+    row("graph", "start", "GTSAM, s", "our process, s", "ratio", "our phases, s", "ratio")
     for file in files + [generated("rotations", nodes=n, loops=n // 5) for n in (500, 2000)]:
-        done, cells = ours("rotations", file), []
-        for chordal in (False, True):
-            began = time.perf_counter()
-            averaging = gtsam.ShonanAveraging3(str(file))
-            if chordal:
-                factors, _ = gtsam.readG2o(str(file), True)
-                anchor = gtsam.noiseModel.Unit.Create(6)
-                factors.add(gtsam.PriorFactorPose3(0, gtsam.Pose3(), anchor))
-                start = gtsam.InitializePose3.initializeOrientations(factors)
-            else:
-                start = averaging.initializeRandomly()
-            averaging.run(start, 3, 30)
-            seconds = time.perf_counter() - began
-            cells += [seconds, seconds / done.seconds]
-        row(file.stem, done.seconds, sum(done.report["seconds"].values()), *cells)
+        for start in ("random", "chordal"):
+            peer = partial(shonan_run, file, chordal=start == "chordal")
+            theirs, done = typical(peer, partial(solved, "rotations", file))
+            phases = sum(done.report["seconds"].values())
+            cells = (done.seconds, theirs.seconds / done.seconds, phases, theirs.seconds / phases)
+            row(file.stem, start, theirs.seconds, *cells)
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ FOLDER = ROOT / "target/benchmarks"
 
 @dataclass
 class Run:
-    """One whole process, from its start to its exit."""
+    """One timed solve. Ours are whole processes, from their start to their exit."""
 
     report: dict[str, Any]
     seconds: float
