@@ -1,8 +1,9 @@
 //! How the Riemannian solvers judge a point: stationary, still improving, or stuck.
 
-use argmin::core::KV;
+use argmin::core::{KV, TerminationReason};
 use num_traits::Float;
 
+use super::{NOT_FINITE, STALLED, exit};
 use crate::linalg::{Real, Vector};
 use crate::manifold::Manifold;
 use crate::objective::Derivatives;
@@ -23,6 +24,10 @@ pub(super) struct Gauge {
     largest_gradient: f64,
     smallest_gradient: f64,
     lowest_cost: f64,
+    /// The last step and the longest, each as its fall in cost over the gradient that it left. That
+    /// is about half its length, and zero where rounding hides the fall.
+    stride: f64,
+    longest_stride: f64,
     /// The error last measured in the cost. Cancellation can put it far above the last place.
     pub noise: f64,
     /// Points in a row with neither the lowest cost nor the smallest gradient so far.
@@ -56,7 +61,16 @@ impl Gauge {
         } else {
             1.0
         };
-        (self.cost, self.gradient_norm) = (here.cost.widen(), norm);
+        let cost_before = std::mem::replace(&mut self.cost, here.cost.widen());
+        let fall = cost_before - self.cost - self.cost_error();
+        let stride = fall / std::mem::replace(&mut self.gradient_norm, norm);
+        // The start has no step before it, and one from a saddle has no gradient.
+        self.stride = if stride.is_finite() {
+            stride.max(0.0)
+        } else {
+            0.0
+        };
+        self.longest_stride = self.longest_stride.max(self.stride);
         self.euclidean_norm = squares[1].sqrt() * units;
         self.largest_gradient = self.largest_gradient.max(norm);
 
@@ -83,14 +97,39 @@ impl Gauge {
         self.largest_gradient.max(self.euclidean_norm)
     }
 
-    /// The norm of the gradient at which a point is stationary.
-    pub(super) fn target(&self, tolerance: f64) -> f64 {
-        let rounding = GRADIENT_ROUNDING * self.epsilon;
-        (tolerance * self.scale()).max(rounding * self.euclidean_norm)
+    fn local_target(&self, tolerance: f64) -> f64 {
+        tolerance.max(GRADIENT_ROUNDING * self.epsilon) * self.euclidean_norm
     }
 
+    fn is_flat(&self, tolerance: f64) -> bool {
+        self.gradient_norm <= tolerance * self.largest_gradient
+    }
+
+    /// The norm of the gradient that the next step should aim for.
+    pub(super) fn target(&self, tolerance: f64) -> f64 {
+        match self.is_flat(tolerance) {
+            true => self.local_target(tolerance),
+            false => self
+                .local_target(tolerance)
+                .max(tolerance * self.largest_gradient),
+        }
+    }
+
+    /// After a steep start every gradient looks small, so the steps must have shrunk as well.
     pub(super) fn is_stationary(&self, tolerance: f64) -> bool {
-        self.gradient_norm <= self.target(tolerance)
+        self.gradient_norm <= self.local_target(tolerance)
+            || (self.is_flat(tolerance) && self.stride <= tolerance * self.longest_stride)
+    }
+
+    /// `ending`, unless it is a stall that only shows that the next step would have had no length,
+    /// or comes of a gradient that has faded until it underflows, as that of e⁻ˣ does.
+    pub(super) fn judge(&self, ending: TerminationReason, tolerance: f64) -> TerminationReason {
+        let is_settled = ending == exit(STALLED) && self.is_flat(tolerance);
+        let has_faded = ending == exit(NOT_FINITE) && self.is_flat(tolerance * self.epsilon);
+        match is_settled || has_faded {
+            true => TerminationReason::SolverConverged,
+            false => ending,
+        }
     }
 
     pub(super) fn report(&self) -> KV {

@@ -3,9 +3,11 @@
 //! # Tolerances
 //!
 //! The descent methods and [`TrustRegion`] call a point stationary when the norm of its Riemannian
-//! gradient is at most the tolerance times the larger of the largest such norm in the run and the
-//! norm of the Euclidean gradient, or is lost in the rounding of the latter. Scaling the cost thus
-//! changes nothing. With a tolerance that cannot be met, zero included, a run ends by itself.
+//! gradient is at most the tolerance times that of the Euclidean gradient, or is lost in the rounding
+//! of the latter; or when both that gradient and the last step are at most the tolerance times the
+//! largest in the run. A step that changes the cost by rounding alone has no length. Scaling the
+//! cost thus changes nothing, and a steep start does not end a run early. With a tolerance that
+//! cannot be met, zero included, a run ends by itself.
 
 pub mod admm;
 pub mod coordinate;

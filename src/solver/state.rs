@@ -107,6 +107,14 @@ impl<P: Clone, F: Real, M> ManifoldState<P, F, M> {
         self.best = self.point.clone();
     }
 
+    /// Goes back to the best point.
+    pub(crate) fn return_to_best(&mut self) {
+        if !self.at_best {
+            std::mem::swap(&mut self.point, &mut self.best);
+            (self.cost, self.at_best) = (self.best_cost, true);
+        }
+    }
+
     /// Moves to `next`, of cost `cost`, and leaves the point before in `next`.
     pub(crate) fn advance(&mut self, next: &mut P, cost: F) -> Result<()> {
         std::mem::swap(self.point_mut()?, next);

@@ -1,7 +1,6 @@
-//! Bad input gives a typed error, or an end at the last good point.
+//! Bad input gives a typed error.
 
 use std::cell::Cell;
-use std::rc::Rc;
 
 use argmin::core::{CostFunction, Gradient, TerminationReason};
 use manifold_admm::Error;
@@ -52,83 +51,6 @@ fn every_solver_refuses_a_cost_of_another_size() {
         assert!(matches!(refusal(run(mismatched.clone(), solver.clone(), &start, 9)), Error::Shape { .. }));
         let error = refusal(run(short.clone(), solver, &array![0.6, 0.8], 9));
         assert_eq!(error.to_string(), "the gradient has shape [1], but [2] is needed");
-    });
-}
-
-#[test]
-fn a_cost_or_gradient_that_turns_bad_ends_the_run_at_the_last_good_point() {
-    let (good, start) = rayleigh(12, 1.0);
-    let bad_values = [f64::NAN, f64::INFINITY, f64::NEG_INFINITY];
-    for (bad, in_cost, calls) in bad_values.into_iter().flat_map(|bad| {
-        [
-            (true, 0),
-            (true, 1),
-            (true, 4),
-            (false, 0),
-            (false, 1),
-            (false, 9),
-        ]
-        .map(|(c, n)| (bad, c, n))
-    }) {
-        with_each!(solver {
-            let left = Rc::new(Cell::new(calls));
-            let spoil = move |applies: bool| {
-                let spent = applies && left.replace(left.get() - 1) <= 0;
-                if spent { bad } else { 0.0 }
-            };
-            let (f, g, also) = (good.objective().clone(), good.objective().clone(), spoil.clone());
-            let objective = cost(
-                move |x: &Vector| f.cost(x).unwrap() + spoil(in_cost),
-                move |x| g.problem().gradient(x).unwrap() + also(!in_cost),
-            );
-            let case = format!("{solver:?} with {bad} after {calls}, in the cost: {in_cost}");
-            let problem = ManifoldProblem::new(good.set().clone(), objective);
-            let state = run(problem, solver, &start, u64::MAX).unwrap();
-            let reason = TerminationReason::SolverExit(NOT_FINITE.to_owned());
-            assert_eq!(state.get_termination_reason(), Some(&reason), "{case}");
-            let point = state.get_best_param().unwrap();
-            good.set().check_point(point).unwrap();
-            if calls > 0 {
-                assert_eq!(state.get_best_cost(), good.objective().cost(point).unwrap(), "{case}");
-            }
-        });
-    }
-}
-
-#[test]
-fn the_descent_methods_step_back_from_where_the_cost_is_undefined() {
-    // Σ 100x − ln x, from where the first trial step leaves its domain.
-    let barrier = cost(
-        |x: &Vector| (100.0 * x - x.ln()).sum(),
-        |x| 100.0 - x.recip(),
-    );
-    let problem = ManifoldProblem::new(Euclidean::new(2).unwrap(), barrier);
-    with_each!(solver in [GradientDescent, ConjugateGradient, Lbfgs, TrustRegion] {
-        let state = run(problem.clone(), solver, &array![0.3, 0.1], 1000).unwrap();
-        approx::assert_abs_diff_eq!(state.get_param().unwrap(), &array![0.01, 0.01], epsilon = 1e-9);
-    });
-}
-
-#[test]
-fn an_unbounded_cost_ends_by_itself_and_is_not_called_converged() {
-    let falling = cost(|x: &Vector| -x.dot(x), |x| -2.0 * x);
-    let problem = ManifoldProblem::new(Euclidean::new(2).unwrap(), falling);
-    with_each!(solver {
-        let state = run(problem.clone(), solver, &array![0.3, 0.1], 100_000).unwrap();
-        let reason = state.get_termination_reason().unwrap();
-        assert!(matches!(reason, TerminationReason::SolverExit(_)), "{reason}");
-        assert!(state.get_best_cost().is_finite());
-    });
-}
-
-#[test]
-fn a_tolerance_of_zero_and_a_start_at_the_optimum_end_by_themselves() {
-    let (problem, start, optimum) = odd_cycle(9);
-    with_each!(solver {
-        let state = run(problem.clone(), solver.clone().tolerance(0.0), &start, 50_000).unwrap();
-        assert!(state.get_iter() < 50_000 && (state.get_cost() - optimum).abs() < 1e-12);
-        let again = run(problem.clone(), solver, state.get_param().unwrap(), 50_000).unwrap();
-        assert!(again.get_iter() <= 2 && (again.get_cost() - optimum).abs() < 1e-12);
     });
 }
 

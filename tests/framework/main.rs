@@ -6,6 +6,7 @@ mod checker;
 mod checkpoints;
 mod conformance;
 mod ecosystem;
+mod endings;
 mod line_searches;
 mod objectives;
 mod operators;

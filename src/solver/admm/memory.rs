@@ -54,12 +54,12 @@ impl BlockRecord {
     fn target<F: Real>(
         &mut self,
         index: usize,
-        lipschitz: f64,
+        (lipschitz, restraint): (f64, f64),
         rule: impl Fn(&Block) -> (f64, ProximalTerm),
     ) -> (F, [F; 4]) {
         let (rho, term) = rule(&Block {
             index,
-            coupling: self.row_sum.unwrap_or(lipschitz),
+            coupling: restraint * self.row_sum.unwrap_or(lipschitz),
             multiplier: self.multiplier,
         });
         // Only a block that the cost ignores has no penalty, and then any value keeps it still.
@@ -182,10 +182,10 @@ impl<F: Real, V: Vector<Scalar = F>> AdmmMemory<V> {
         (feasible, gradient): (&V, &V),
         rule: impl Fn(&Block) -> (f64, ProximalTerm) + Sync,
     ) {
-        let lipschitz = self.monitor.lipschitz;
+        let coupling = (self.monitor.lipschitz, self.monitor.restraint());
         let sources = [&self.free, &self.dual, gradient, feasible];
         let Some(blocks) = set.blocks() else {
-            let weights = self.blocks[0].target(0, lipschitz, &rule);
+            let weights = self.blocks[0].target(0, coupling, &rule);
             combine_whole(&mut self.previous, sources, weights);
             return set.project(&mut self.previous);
         };
@@ -199,7 +199,7 @@ impl<F: Real, V: Vector<Scalar = F>> AdmmMemory<V> {
             .each(12)
             .run(written, |range, (next, records)| {
                 let sources = sources.each_ref().map(|v| &v[scalars(&range, len)]);
-                let weights = |i: usize| records.0[i].target(range.start + i, lipschitz, &rule);
+                let weights = |i: usize| records.0[i].target(range.start + i, coupling, &rule);
                 combine(next.0, sources, len, weights);
                 blocks.project(range.start, next.0);
             });

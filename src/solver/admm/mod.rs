@@ -37,6 +37,11 @@ pub type AdmmState<S> =
 /// It needs a [`Projection`] and a [`SplittingObjective`]; the default escape also needs a
 /// [`Manifold`](crate::manifold::Manifold). An iteration takes one partial gradient of each kind.
 ///
+/// The cost may rise on the way. Where a step meets a cost that is not finite, or the run settles
+/// above its best point, it retreats to that point and goes on with shorter steps. That takes a
+/// penalty that follows [`Block::coupling`], as the default does. Under a constant one the run ends
+/// there, and it is the last point that is stationary, not always the best.
+///
 /// Observers receive `objective`, `lagrangian`, `primal_residual` (‖x − z‖), `dual_residual`
 /// (ρ times the length of the step), `penalty` (the mean ρ) and `escapes`.
 ///
@@ -95,7 +100,8 @@ impl<P, X, E> Admm<P, X, E> {
     }
 
     /// A point is stationary after two steps shorter than `tolerance` times its norm, were it not
-    /// for the proximal term, or too short for the scalar type to tell. The default is 1e-10.
+    /// for the proximal term, or too short for the scalar type to tell. The default is 1e-10. A ρ or
+    /// a Lipschitz constant that is far too large shortens every step, and loosens this as much.
     #[must_use]
     pub fn tolerance(mut self, tolerance: f64) -> Self {
         self.tolerance = tolerance;
@@ -133,6 +139,18 @@ impl<P: Penalty, X: Proximal, E> Admm<P, X, E> {
         let sums = iterates.update_free_and_dual(set, feasible, gradient);
         let progress = iterates.monitor.record(cost, &sums, self.tolerance);
         Ok((cost, progress))
+    }
+
+    /// Whether overstating the coupling would shorten the steps.
+    fn can_be_restrained(&self) -> bool {
+        let [low, high] = [1.0, 2.0].map(|coupling| {
+            self.penalty.penalty(&Block {
+                index: 0,
+                coupling,
+                multiplier: 0.0,
+            })
+        });
+        high > low
     }
 }
 
@@ -190,13 +208,14 @@ where
         set.check_shape(point)?;
         iterates.check_blocks(set)?;
 
+        let before = iterates.monitor;
         let (mut cost, mut progress) = self.step((set, objective), point, &mut iterates)?;
         if progress.penalty < 0.0 {
             return Err(Error::invalid("penalty", "a strategy gave a negative ρ or μ").into());
         }
-        let mut ending = None;
+        let (mut ending, mut setback) = (None, None);
         if !(progress.lagrangian + progress.dual_residual).is_finite() {
-            ending = Some(exit(NOT_FINITE));
+            (ending, setback) = (Some(exit(NOT_FINITE)), Some(NOT_FINITE));
         } else if self.escape.is_due(&progress) {
             // As in Algorithm 2, the search starts from the point before the step.
             if let Some(lower) = self.escape.escape(problem, point)? {
@@ -213,9 +232,19 @@ where
                 ending = problem
                     .stopped()
                     .or(Some(TerminationReason::SolverConverged));
+                let (best, monitor) = (state.get_best_cost(), &iterates.monitor);
+                setback = monitor
+                    .is_above(best, progress.penalty, self.tolerance)
+                    .then_some(STALLED);
             }
         }
-        if ending.is_none() {
+        if let Some(cause) = setback.filter(|_| self.can_be_restrained()) {
+            state.return_to_best();
+            iterates.anchor(set, objective, state.point()?)?;
+            let goes_on = iterates.monitor.retreat(before, state.get_cost());
+            progress = progress.undone(state.get_cost().widen());
+            ending = problem.stopped().or((!goes_on).then(|| exit(cause)));
+        } else if ending.is_none() {
             state.advance(&mut iterates.previous, cost)?;
             if progress.escaped {
                 iterates.previous.copy_from(state.point()?);

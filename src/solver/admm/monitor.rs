@@ -11,6 +11,9 @@ const FORGETTING: f64 = 0.05;
 const LONG_STEP: f64 = 0.05;
 const FLAT: f64 = 1e-3;
 
+/// A retreat raises the coupling by the first factor, and each new lowest cost lowers it by the second.
+const RESTRAINT: (f64, f64) = (4.0, 0.99);
+
 /// Sums over all the blocks, on every process, after a step.
 pub(super) struct Sums {
     /// ‖x − x_before‖².
@@ -31,13 +34,15 @@ pub(super) struct Sums {
     pub size: f64,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(super) struct Monitor {
     /// A Lipschitz constant of the partial gradients, where there are no row sums.
     pub lipschitz: f64,
     /// Whether that is an estimate, to be revised.
     pub estimating: bool,
+    /// The factor on the coupling that retreats have left, less one.
+    excess: f64,
     cost: f64,
     lagrangian: f64,
     lowest_cost: f64,
@@ -58,10 +63,36 @@ impl Monitor {
         (self.shortest_step, self.short_steps, self.stalled_for) = (f64::MAX, 0, 0);
     }
 
+    /// The factor by which the strategies are told that the coupling is larger than it is.
+    pub(super) fn restraint(&self) -> f64 {
+        1.0 + self.excess
+    }
+
+    /// Forgets the last step, which was taken from `before`, and begins again at a point of cost
+    /// `cost` with shorter ones. Returns whether it could: very short steps would pass for convergence.
+    pub(super) fn retreat<F: Real>(&mut self, before: Self, cost: F) -> bool {
+        *self = before;
+        self.restart(cost.widen());
+        let raised = RESTRAINT.0 * self.restraint();
+        let is_allowed = raised.powi(3) * F::epsilon().widen() < 1.0;
+        if is_allowed {
+            self.excess = raised - 1.0;
+        }
+        is_allowed
+    }
+
+    /// Whether the run has settled further above the `best` cost than its `tolerance` explains.
+    pub(super) fn is_above<F: Real>(&self, best: F, penalty: f64, tolerance: f64) -> bool {
+        let (best, epsilon) = (best.widen(), F::epsilon().widen());
+        let range = penalty * self.radius.powi(2) + epsilon.sqrt().sqrt() * best.abs();
+        self.cost - best > tolerance.max(epsilon.sqrt()) * range
+    }
+
     pub(super) fn record<F: Real>(&mut self, cost: F, sums: &Sums, tolerance: f64) -> Progress {
         let (cost, step, epsilon) = (cost.widen(), sums.step.sqrt(), F::epsilon().widen());
         self.radius = self.radius.max(sums.size.sqrt());
-        let short = step <= (tolerance / sums.damping).max(4.0 * epsilon) * self.radius;
+        let damping = sums.damping * self.restraint();
+        let short = step <= (tolerance / damping).max(4.0 * epsilon) * self.radius;
         self.short_steps = if short { self.short_steps + 1 } else { 0 };
 
         // A cycle between equal points must not pass for progress by rounding.
@@ -74,6 +105,7 @@ impl Monitor {
         };
         if lower {
             self.lowest_cost = cost;
+            self.excess = (RESTRAINT.1 * self.restraint() - 1.0).max(0.0);
         }
         if shorter {
             self.shortest_step = step;

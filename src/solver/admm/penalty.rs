@@ -5,6 +5,21 @@ use crate::solver::FormatVersion;
 use crate::{Error, Result};
 
 /// Chooses ρ for each block at each iteration.
+///
+/// ```
+/// use manifold_admm::solver::admm::{Admm, Block, Penalty};
+///
+/// /// Three times each block's own coupling.
+/// struct Cautious;
+///
+/// impl Penalty for Cautious {
+///     fn penalty(&self, block: &Block) -> f64 {
+///         3.0 * block.coupling
+///     }
+/// }
+///
+/// let solver = Admm::new().penalty(Cautious);
+/// ```
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a `Penalty`",
     note = "for a fixed number, use `ConstantPenalty::new(rho)`"

@@ -61,7 +61,8 @@ pub struct Block {
     /// Its number.
     pub index: usize,
     /// How strongly its gradient depends on the point: the mean of Σⱼ |Cᵢⱼ| over its rows where
-    /// that is known, and otherwise a Lipschitz constant, given or estimated.
+    /// that is known, and otherwise a Lipschitz constant, given or estimated. It is overstated for a
+    /// while after the solver has had to retreat.
     pub coupling: f64,
     /// The mean of −⟨yᵢ, xᵢ⟩ over its rows if they are orthonormal, which is the mean ‖yᵢ‖ at a
     /// minimum of an SDP without diagonal; zero on other sets.
@@ -109,6 +110,16 @@ impl Progress {
     /// Whether the safeguards should take a step toward the guaranteed parameters.
     pub(super) fn calls_for_caution(&self) -> bool {
         !self.is_sound() && self.stalled_for.is_multiple_of(WINDOW)
+    }
+
+    /// The record of a step that was given up for the best point, of cost `cost`.
+    pub(super) fn undone(self, cost: f64) -> Self {
+        Self {
+            lagrangian: cost,
+            primal_residual: 0.0,
+            dual_residual: 0.0,
+            ..self
+        }
     }
 
     pub(super) fn report(&self, objective: f64) -> KV {

@@ -139,7 +139,8 @@ impl<L: ScalarLineSearch> Descent<L> {
                 break (curve.slope, sample);
             }
             if direction.is_steepest || problem.stopped().is_some() {
-                return Ok(Some(curve.dead_end()));
+                let ending = curve.dead_end();
+                return Ok(Some(gauge.judge(ending, self.tolerance)));
             }
             *direction = Direction::steepest(&walker.here.gradient, gauge.gradient_norm);
         };

@@ -152,7 +152,7 @@ impl<P> TrustRegion<P> {
         let model = inner.solve(problem, here, &mut self.preconditioner, &limits)?;
         *products += model.products;
         if !model.curvature.is_finite() {
-            return Ok(Some(exit(NOT_FINITE)));
+            return Ok(Some(gauge.judge(exit(NOT_FINITE), self.tolerance)));
         }
 
         let mut curve = Curve::new(problem, (point, &inner.step), walker, gauge);
@@ -176,6 +176,7 @@ impl<P> TrustRegion<P> {
                 return Ok(None);
             }
         }
-        Ok(Some(curve.dead_end()))
+        let ending = curve.dead_end();
+        Ok(Some(gauge.judge(ending, self.tolerance)))
     }
 }
