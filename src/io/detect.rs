@@ -2,35 +2,9 @@
 
 use super::edge_list::{Declared, is_heading};
 use super::message::{WRONG_FILE, fault};
-use super::text::{
-    MAX_TITLE, Sample, Text, is_data, number, split_numbers, starts_with_keyword,
-    starts_with_numbers,
-};
-use super::{Format, dimacs, g2o, gml, matrix_market, metis, pajek, sdpa};
+use super::text::{MAX_TITLE, Sample, Text, is_data, number, split_numbers, starts_with_numbers};
+use super::{Format, dimacs, foreign, g2o, gml, matrix_market, metis, pajek, sdpa};
 use crate::{Result, Stop};
-
-/// How the files of formats that are not read begin.
-const FOREIGN: [(&str, &str); 16] = [
-    ("<graphml", "GraphML"),
-    ("<gexf", "GEXF"),
-    ("<!doctype html", "a web page (HTML)"),
-    ("<html", "a web page (HTML)"),
-    ("<?xml", "XML"),
-    ("digraph ", "Graphviz DOT"),
-    ("strict graph", "Graphviz DOT"),
-    ("strict digraph", "Graphviz DOT"),
-    (
-        "version https://git-lfs",
-        "a Git LFS pointer to the real file",
-    ),
-    ("dl n", "UCINET DL"),
-    ("leda.graph", "LEDA"),
-    (">>graph6<<", "graph6"),
-    (">>sparse6<<", "sparse6"),
-    ("nodedef>", "GDF"),
-    ("edge_weight_type", "TSPLIB"),
-    ("33d32945", "SteinLib STP"),
-];
 
 /// What a file's format rests on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,10 +19,12 @@ pub(super) enum Basis {
 
 /// The format of the file that `sample` begins, whose extension suggests `hint`.
 pub(super) fn detect(sample: &Sample, hint: Option<Format>) -> Result<Format> {
-    if let Some(format) = by_signature(sample) {
+    let foreign = foreign::name(sample);
+    // The lone numbers of LGL are also how an SDPA program begins.
+    if let Some(format) = by_signature(sample).filter(|_| foreign != Some(foreign::LGL)) {
         return Ok(format);
     }
-    if let Some(kind) = foreign(sample) {
+    if let Some(kind) = foreign {
         let cause = format!("the file is {kind}, which is not read");
         return Err(fault(
             None,
@@ -90,7 +66,9 @@ fn by_signature(sample: &Sample) -> Option<Format> {
             return Some(Format::Dimacs);
         } else if g2o::is_record(line) {
             return Some(Format::G2o);
-        } else if gml::is_start(line) && (line.contains('[') || next_opens()) {
+        } else if gml::is_start(line)
+            && (line.contains('[') || (next_opens() && !line.contains('{')))
+        {
             return Some(Format::Gml);
         } else if sdpa::is_start(&sample.lines[at..]) {
             return Some(Format::Sdpa);
@@ -105,44 +83,6 @@ fn by_signature(sample: &Sample) -> Option<Format> {
         |line: &str| line == "c" || line.starts_with("c ") && line.split(' ').count() > 3;
     let is_prose = sample.rows().all(dimacs::is_comment) && sample.rows().any(is_remark);
     (is_prose && !sample.complete).then_some(Format::Dimacs)
-}
-
-fn foreign(sample: &Sample) -> Option<&'static str> {
-    let top: Vec<_> = sample.rows().take(8).map(str::trim_ascii_start).collect();
-    let begins = |start| top.iter().any(|line| starts_with_keyword(line, start));
-    if let Some((_, kind)) = FOREIGN.iter().find(|entry| begins(entry.0)) {
-        return Some(kind);
-    }
-    // Split as edge lists, these would make nodes of their punctuation.
-    let is_tuple = |line: &&str| {
-        line.starts_with('(') && line.find(')') == Some(line.trim_end_matches(',').len() - 1)
-    };
-    let has_arrow = |line: &&str| matches!(line.split(' ').nth(1), Some("--" | "->"));
-    let has_colon = |line: &&str| {
-        let node = line
-            .split([' ', '\t'])
-            .next()
-            .and_then(|word| word.strip_suffix(':'));
-        node.and_then(number::whole).is_some()
-    };
-    let is_fortran =
-        |line: &str| line.starts_with('(') && line.contains('I') && line.ends_with(')');
-    match top[..] {
-        [first, ..] if first.starts_with("graph") && first.contains('{') => Some("Graphviz DOT"),
-        ["{" | "[", ..] => Some("JSON"),
-        [first, ..]
-            if ["{\"", "{ \"", "[[", "[{"]
-                .iter()
-                .any(|start| first.starts_with(start)) =>
-        {
-            Some("JSON")
-        }
-        [_, ..] if top.iter().all(is_tuple) => Some("a list of tuples in brackets"),
-        [_, ..] if top.iter().all(has_arrow) => Some("a list of edges drawn as arrows"),
-        [_, ..] if top.iter().all(has_colon) => Some("an adjacency list with colons"),
-        [_, _, _, fourth, ..] if is_fortran(fourth) => Some("Harwell-Boeing"),
-        _ => None,
-    }
 }
 
 /// The outline of a file of bare numbers.

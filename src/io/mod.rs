@@ -9,6 +9,7 @@ mod counts;
 mod detect;
 mod dimacs;
 mod edge_list;
+mod foreign;
 mod format;
 mod g2o;
 mod gml;

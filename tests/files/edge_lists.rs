@@ -212,3 +212,58 @@ fn an_error_cell_that_looks_like_a_comment_gets_a_warning() {
         assert_warns(&parsed, "1 line skipped as a comment may be an edge");
     }
 }
+
+#[test]
+fn so_does_a_hashtag_directly_under_the_heading() {
+    let parsed = graph("#two,words\nsource,target\n#a,#b\n#b,c\nc,d\n");
+    assert_warns(&parsed, "2 lines skipped as a comment may be an edge");
+}
+
+#[test]
+fn a_column_of_provenance_is_not_an_end() {
+    for text in [
+        "from,to,source,weight\na,b,pubmed,1\nb,c,pubmed,2\n",
+        "source,node1,node2,weight\npubmed,a,b,1\npubmed,b,c,2\n",
+        "source,to,weight\na,b,1\nb,c,2\n",
+    ] {
+        assert_graph(text, "a b c | a-b:1 b-c:2");
+    }
+}
+
+#[test]
+fn a_first_column_that_may_number_the_rows_draws_a_warning() {
+    let rows = "0,5,7\n1,5,9\n2,7,9\n";
+    assert_warns(&graph(rows), "may number the rows");
+    assert_graph(
+        &format!("index,source,target\n{rows}"),
+        "5 7 9 | 5-7:1 5-9:1 7-9:1",
+    );
+    for ring_or_tree in ["1,2,3\n2,3,1\n3,1,2\n", "1,0,1\n2,0,1\n3,1,1\n"] {
+        assert_eq!(graph(ring_or_tree).warnings, [""; 0]);
+    }
+}
+
+#[test]
+fn a_title_that_ends_in_a_year_is_not_an_edge() {
+    assert_graph("Road network 2020\n1 2 5\n2 3 6\n", "1 2 3 | 1-2:5 2-3:6");
+}
+
+#[test]
+fn the_damaged_last_row_of_a_short_file_is_the_one_blamed() {
+    let outcome = reader("source,target\n1,2\n2,3\n3,\n").graph();
+    assert_refused(outcome, &["line 4"]);
+}
+
+#[test]
+fn lookalikes_of_an_edge_list_are_refused_by_name() {
+    for (text, name) in [
+        ("# a\nb 2\nc 3\n# b\nc 5\n", "LGL"),
+        ("# 0\n1\n2\n3\n# 1\n2\n", "LGL"),
+        ("[1, 2]\n[2, 3]\n", "tuples"),
+        ("/* drawn */\ngraph {\n  0 [\n  ];\n  0 -- 1;\n}\n", "DOT"),
+    ] {
+        assert_refused(reader(text).graph(), &[name]);
+    }
+    assert_graph("# a\na b\n# b\nb c\n", "a b c | a-b:1 b-c:1");
+    assert_graph("# roads\na b\n# rails\nb c\n", "a b c | a-b:1 b-c:1");
+}

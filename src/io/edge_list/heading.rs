@@ -3,35 +3,21 @@
 use super::rows::{Row, are_numbered, is_number};
 use crate::io::message::quoted;
 
-/// Headings, in lower case and without punctuation.
-const SOURCES: [&str; 12] = [
-    "source",
-    "from",
-    "src",
-    "node1",
-    "nodea",
-    "id1",
-    "vertex1",
-    "sourceid",
-    "fromnodeid",
-    "srcnid",
-    "fromid",
-    "origin",
-];
-const TARGETS: [&str; 13] = [
-    "target",
-    "to",
-    "dst",
-    "node2",
-    "nodeb",
-    "id2",
-    "vertex2",
-    "targetid",
-    "tonodeid",
-    "dstnid",
-    "toid",
-    "destination",
-    "dest",
+/// Headings of the two ends, in lower case and without punctuation.
+const ENDS: [[&str; 2]; 13] = [
+    ["source", "target"],
+    ["from", "to"],
+    ["src", "dst"],
+    ["src", "dest"],
+    ["node1", "node2"],
+    ["nodea", "nodeb"],
+    ["id1", "id2"],
+    ["vertex1", "vertex2"],
+    ["sourceid", "targetid"],
+    ["fromnodeid", "tonodeid"],
+    ["srcnid", "dstnid"],
+    ["fromid", "toid"],
+    ["origin", "destination"],
 ];
 const WEIGHTS: [&str; 5] = ["weight", "weights", "edgeweight", "w", "value"];
 /// Headings of a first column that may only count the rows.
@@ -59,8 +45,14 @@ fn column(heading: &Row<'_>, names: &[&str]) -> Option<usize> {
         .find_map(|name| heading.iter().position(|field| field == name))
 }
 
+/// The columns of the two ends. Names that belong together go first: beside `from` and `to`, a
+/// `source` is where the data came from.
 pub(super) fn named_ends(heading: &Row<'_>) -> Option<[usize; 2]> {
-    Some([column(heading, &SOURCES)?, column(heading, &TARGETS)?])
+    let both = |sources: &[&str], targets: &[&str]| {
+        Some([column(heading, sources)?, column(heading, targets)?])
+    };
+    let matching = ENDS.iter().find_map(|[a, b]| both(&[a], &[b]));
+    matching.or_else(|| both(&ENDS.map(|[a, _]| a), &ENDS.map(|[_, b]| b)))
 }
 
 /// Whether a line is a heading that names both ends. A title such as "from 1990 to 2000" is not.

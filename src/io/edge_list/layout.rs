@@ -54,7 +54,9 @@ fn is_above_data(row: &Row<'_>, below: &[Row<'_>], typical: &Row<'_>) -> bool {
     };
     // An edge with a mistyped end still has a number where the others do.
     let has_number = row.iter().skip(2).any(|field| is_number(field));
-    row.len() != typical.len() || (!has_number && row.iter().enumerate().any(word_over_numbers))
+    row.len() != typical.len()
+        || (!has_number && row.iter().enumerate().any(word_over_numbers))
+        || ends.iter().enumerate().all(word_over_numbers)
 }
 
 /// The number of rows above the first edge.
@@ -102,6 +104,11 @@ fn bare_columns(
         warnings.push(format!(
             "line {line} was read as an edge; remove it if it numbers the columns, as pandas does"
         ));
+    }
+    if text.contains(',') && may_number_rows(edges) {
+        let warning = "the first column was read as a node, but may number the rows, as pandas \
+                       does; if so, add the heading \"index,source,target\"";
+        warnings.push(warning.into());
     }
     let third = |row: &Row<'_>| row.get(2)?.parse().ok();
     if edges
@@ -219,4 +226,16 @@ fn may_be_heading(row: &Row<'_>, below: &[Row<'_>]) -> bool {
 fn may_number_columns(text: &str, below: &[Row<'_>]) -> bool {
     let has_zero = |row: &Row<'_>| row.iter().take(2).any(|end| end == "0");
     text == "0,1,2" || (text == "0,1" && !below.iter().any(has_zero))
+}
+
+/// Whether three columns may be a count of the rows and then two ends. The first ends of a weighted
+/// path or ring count up too, but so do its second.
+fn may_number_rows(rows: &[Row<'_>]) -> bool {
+    if rows.len() < 3 || rows.iter().any(|row| row.len() != 3) || !are_numbered(rows) {
+        return false;
+    }
+    let is_chain = rows.windows(2).all(|pair| pair[0][1] == pair[1][0]);
+    let is_node = |row: &Row<'_>| rows.iter().any(|other| other[1] == row[2]);
+    let is_constant = rows.iter().all(|row| row[2] == rows[0][2]);
+    !is_chain && !is_constant && rows.iter().any(is_node)
 }

@@ -25,12 +25,11 @@ pub(super) fn read(text: &mut Text<'_>, sample: &Sample, basis: Basis) -> Result
     let declared = Declared::of(sample);
     let tally = declared.tally()?;
     let mut layout = Layout::of(sample, declared.konect)?;
-    let mut hidden = 0;
+    let (mut hidden, mut is_under_heading) = (0, false);
     for _ in 0..layout.preamble {
         let line = text.next_line()?.map_or("", |line| line.text);
-        let ends_in_number = line.ends_with(|last: char| last.is_ascii_digit());
-        hidden +=
-            u64::from(layout.heading.is_some() && ends_in_number && may_be_edge(line, &layout));
+        hidden += u64::from(is_under_heading && may_be_edge(line, &layout));
+        is_under_heading |= layout.heading.as_deref() == Some(line);
     }
     if let Some((lines, first)) = &layout.title {
         text.warn_of_title(*lines, first);

@@ -49,7 +49,13 @@ pub(super) fn fields(separator: Option<Separator>, text: &str) -> Row<'_> {
 
 /// The separator that the later half of the rows show, since those are past any title.
 pub(super) fn separator_of(rows: &[&str]) -> Option<Separator> {
-    let rows = &rows[rows.len() / 2..];
+    // In a short file one damaged row can be most of that half.
+    let found = shown_by(&rows[rows.len() / 2..]).or_else(|| shown_by(rows));
+    found.unwrap_or(Some(Separator::Blank))
+}
+
+/// The separator under which most of the `rows` have several fields, if there is one.
+fn shown_by(rows: &[&str]) -> Option<Option<Separator>> {
     let most = |separator, holds: &dyn Fn(&Row<'_>) -> bool| {
         let agreeing = rows.iter().filter(|row| holds(&fields(separator, row)));
         2 * agreeing.count() > rows.len()
@@ -57,7 +63,7 @@ pub(super) fn separator_of(rows: &[&str]) -> Option<Separator> {
     if most(None, &|row| {
         row.len() > 1 && row.iter().all(|field| is_number(field))
     }) {
-        return None;
+        return Some(None);
     }
     // In `a b 0,5` the comma is a decimal mark.
     let weighted = |row: &Row<'_>| {
@@ -67,9 +73,12 @@ pub(super) fn separator_of(rows: &[&str]) -> Option<Separator> {
     let marks = MARKS
         .iter()
         .filter(|&&mark| mark != b',' || !blanks_suffice);
-    let mut separators = marks.map(|&mark| Some(Separator::Mark(mark)));
-    let found = separators.find(|&separator| most(separator, &|row| row.len() > 1));
-    found.unwrap_or(Some(Separator::Blank))
+    let separators = marks
+        .map(|&mark| Separator::Mark(mark))
+        .chain([Separator::Blank]);
+    separators
+        .map(Some)
+        .find(|&separator| most(separator, &|row| row.len() > 1))
 }
 
 /// The mark between the numbers of a row, if it is not just spaces.
