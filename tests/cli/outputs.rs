@@ -173,6 +173,20 @@ fn a_full_disk_keeps_the_old_file_and_loses_neither_the_report_nor_other_files()
 
 #[test]
 #[cfg(target_os = "linux")]
+fn a_table_sent_to_a_redirected_standard_output_survives_the_report() {
+    let folder = Folder::new();
+    let file = std::fs::File::create(folder.path("both")).unwrap();
+    let mut command = folder.command("maxcut pentagon -o /dev/stdout");
+    assert!(command.stdout(file).status().unwrap().success());
+    let text = folder.text("both");
+    assert!(
+        text.starts_with("node,side\n") && text.contains("Upper bound"),
+        "{text}"
+    );
+}
+
+#[test]
+#[cfg(target_os = "linux")]
 fn a_full_standard_output_is_an_error() {
     let full = std::fs::File::create("/dev/full").unwrap();
     let folder = Folder::new();

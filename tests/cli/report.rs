@@ -196,6 +196,15 @@ fn rotations_are_reported_with_their_tightness_and_worst_measurements() {
 }
 
 #[test]
+fn a_cut_that_all_but_meets_its_bound_is_said_to() {
+    let folder = Folder::new().with("path.csv", "from,to,weight\na,b,1.5\nb,c,2.25\n");
+    folder
+        .run("maxcut path.csv")
+        .exits(0)
+        .prints(&["under 0.01% better"]);
+}
+
+#[test]
 fn every_generated_instance_is_solved_by_its_command() {
     let kinds = [
         ("torus --rows 4 --columns 5", "maxcut", 20),

@@ -81,7 +81,11 @@ impl Files {
         write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
     ) {
         let Some(path) = path else { return };
-        match is_standard_stream(path) {
+        // Opened anew, a redirected standard output would be overwritten by the report.
+        let is_alias = ["/dev/stdout", "/dev/fd/1"]
+            .map(Path::new)
+            .contains(&&**path);
+        match is_standard_stream(path) || is_alias {
             true => self.attempt(console::print(write)),
             false => self.attempt(write_atomically(path, |file| {
                 let mut out = BufWriter::new(file);

@@ -86,9 +86,10 @@ fn answer(report: &Report, found: &Rounded) -> Row {
                 Some(_) => format!("not shown to be tight: none is {side} {limit}"),
                 None => format!("no {noun} is {side} {limit}"),
             };
-            match percent < 100.0 {
-                true => format!("{claim}, which is {percent}% better"),
-                false => claim,
+            match percent {
+                ..=0.01 => format!("{claim}, which is under 0.01% better"),
+                ..100.0 => format!("{claim}, which is {percent}% better"),
+                _ => claim,
             }
         }
         (_, None) => String::new(),
