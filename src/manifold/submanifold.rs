@@ -8,7 +8,48 @@ use crate::linalg::{Entrywise, Vector, random};
 
 /// A smooth subset of the space of its points, with that space's inner product.
 ///
-/// It is a [`Manifold`] whose default retraction is [`Projective`].
+/// It is a [`Manifold`] whose default retraction is [`Projective`]. ADMM sees only its
+/// [`Projection`], so give it a [`check_shape`](super::Set::check_shape) too.
+///
+/// ```
+/// use manifold_admm::{Error, Result, check, manifold::Submanifold, ndarray::Array1, prelude::*};
+///
+/// /// Vectors of this length whose entries sum to zero.
+/// #[derive(Clone)]
+/// struct Centred(usize);
+///
+/// impl Set for Centred {
+///     type Scalar = f64;
+///     type Point = Array1<f64>;
+///
+///     fn check_shape(&self, point: &Array1<f64>) -> Result<()> {
+///         Error::check_shape("the point", &[self.0], point.shape())
+///     }
+/// }
+///
+/// impl Projection for Centred {
+///     fn project(&self, point: &mut Array1<f64>) {
+///         *point -= point.sum() / self.0 as f64;
+///     }
+/// }
+///
+/// impl Submanifold for Centred {
+///     fn zeros(&self) -> Array1<f64> {
+///         Array1::zeros(self.0)
+///     }
+///
+///     fn codimension(&self) -> usize {
+///         1
+///     }
+///
+///     fn remove_normal(&self, _point: &Array1<f64>, vector: &mut Array1<f64>) {
+///         self.project(vector);
+///     }
+/// }
+///
+/// assert!(check::manifold(&Centred(5))?.passed());
+/// # Ok::<(), Error>(())
+/// ```
 pub trait Submanifold: Projection {
     /// The origin of the surrounding space, which fixes the shape of points and tangent vectors.
     fn zeros(&self) -> Self::Point;

@@ -12,6 +12,22 @@ type Hook<'a, T> = Box<dyn FnMut(&T) + Send + 'a>;
 
 /// What belongs to one solve rather than to its [`Settings`](super::Settings). The library prints
 /// nothing; these hooks are how to see it work.
+///
+/// ```
+/// use manifold_admm::sdp::{Control, Problem, Settings, Status};
+/// use manifold_admm::{Stop, linalg::SparseMatrix};
+///
+/// let stop = Stop::new();
+/// let control = Control::new().stop_on(stop.clone()).on_progress(|at| {
+///     if at.iteration == 3 {
+///         stop.interrupt();
+///     }
+/// });
+/// let cycle = SparseMatrix::from_entries(99, (0..99).map(|i| (i, (i + 1) % 99, 1.0)))?;
+/// let solution = Problem::minimize(cycle, 1)?.solve_with(&Settings::default(), control)?;
+/// assert_eq!((solution.status, solution.iterations), (Status::Interrupted, 3));
+/// # Ok::<(), manifold_admm::Error>(())
+/// ```
 #[derive(Default)]
 #[must_use]
 pub struct Control<'a> {
