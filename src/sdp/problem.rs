@@ -187,8 +187,12 @@ impl Problem {
             .and_then(|found| self.vetted(found))
     }
 
-    /// Refuses a bound that the solution itself disproves, as a faulty operator can give.
+    /// Refuses what a faulty operator can give: no value, or a bound that the solution disproves.
     fn vetted(&self, solution: Solution) -> Result<Solution> {
+        if !solution.objective.is_finite() {
+            let name = "a product with the cost";
+            return Err(Error::NotFinite { name });
+        }
         // Far above the rounding of the objective.
         let slack = 1e-9 * (self.stiffness * self.total_rows + self.mass);
         match solution.bound() {

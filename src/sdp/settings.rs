@@ -16,7 +16,8 @@ pub enum Method {
     /// The inertial ADMM.
     Admm,
     /// The paper's Algorithm 1, or Algorithm 3 for blocks, exactly as its experiments run them:
-    /// fixed rank ⌈√(2n)⌉, a start uniform on [0, 1], ρ = ‖C‖₂, and μ = 0 or ‖C‖₂.
+    /// fixed rank ⌈√(2n)⌉, a start uniform on [0, 1], ρ = ‖C‖₂, and μ = 0 or ‖C‖₂. It keeps the
+    /// diagonal of the cost, and a large positive one makes it stall far from the minimum.
     AdmmPaper,
     /// Over-relaxed block coordinate descent. It needs the entries of the cost.
     CoordinateDescent,

@@ -2,7 +2,7 @@
 
 use approx::assert_abs_diff_eq;
 use manifold_admm::problems::{Answer, Assignment, Communities, Graph, generate};
-use manifold_admm::sdp::{Certifier, Settings, SettingsBuilder, Solution, Status};
+use manifold_admm::sdp::{Certifier, Method, Settings, SettingsBuilder, Solution, Status};
 
 use crate::support::*;
 
@@ -88,6 +88,15 @@ fn a_negative_weight_is_refused_and_its_edge_named() {
             .contains(r#"between "1" and "2" weighs -2"#),
         "{error}"
     );
+}
+
+#[test]
+fn sweeps_that_would_take_for_ever_end_by_themselves() {
+    let sweeps = settings(|s| s.method(Method::CoordinateDescent).max_iters(5_000_000));
+    let path = unweighted(3, [(0, 1), (0, 2)]);
+    let answer = Communities::new(&path).solve(&sweeps).unwrap();
+    assert_eq!(answer.status, Status::Stalled);
+    assert_certified(&modularity_matrix(&path), 1.0, &answer.relaxation);
 }
 
 /// The relaxation is degenerate here, and sweeps alone never finish.

@@ -159,6 +159,13 @@ fn a_demanded_factorisation_that_cannot_fit_is_refused_before_iterating() {
 }
 
 #[test]
+fn a_matrix_free_cost_that_gives_nan_is_refused() {
+    let cost = Cost::matrix_free(MatrixFree::new(6, |_, mut out| out.fill(f64::NAN)));
+    let outcome = Problem::minimize(cost, 1).and_then(|sdp| sdp.solve(&Settings::default()));
+    assert!(matches!(outcome, Err(Error::NotFinite { .. })));
+}
+
+#[test]
 fn a_block_too_large_for_memory_is_refused() {
     let refusal = Problem::minimize(random(1_000_000, 0, 1), 1_000_000);
     assert!(matches!(refusal, Err(Error::TooLarge { .. })));

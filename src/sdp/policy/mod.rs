@@ -66,7 +66,7 @@ impl<'a> Policy<'a> {
     }
 
     /// Whether the policy may change the solver.
-    fn is_free(&self) -> bool {
+    pub(super) fn is_free(&self) -> bool {
         self.workshop.settings.method == Method::Auto && self.method != Method::Admm
     }
 

@@ -59,7 +59,8 @@ impl Staircase<'_, '_> {
         self.watch
             .observe_rank(lightest, estimate, by_ritz > 2.0 * by_gradient);
         drop(residual);
-        self.watch.observe_pace(self.schedule.work(), estimate);
+        self.watch
+            .observe_pace(self.schedule.work(), estimate, allowed);
         self.record.estimate(estimate, slack.cost);
         if self.schedule.overdue() {
             self.watch.observe(estimate, slack.cost, allowed);
@@ -88,7 +89,8 @@ impl Staircase<'_, '_> {
         } = reading;
         let (rank, live) = (factor.ncols(), reading.spectrum.axes_above(DYING));
         let target = RIPE * self.watch.caution() * allowed;
-        let stuck = ended || self.watch.is_stuck();
+        let stuck =
+            ended || self.watch.is_stuck() || (self.watch.hopeless && !self.policy.is_free());
         let ripe = estimate <= target || (stuck && estimate <= allowed);
         let lightest = reading.spectrum.lightest_share();
         if self.watch.cramped

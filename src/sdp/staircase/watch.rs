@@ -23,6 +23,8 @@ pub(super) struct Watch {
     /// The work and the estimate at an earlier review, and whether the estimate then fell too slowly.
     milestone: Option<(f64, f64)>,
     pub crawling: bool,
+    /// Whether at that pace the solve would take for ever.
+    pub hopeless: bool,
     /// The cost when the rank last grew, and the times that growing did not lower it.
     widened_at: Option<f64>,
     fruitless: u32,
@@ -56,14 +58,20 @@ impl Watch {
     }
 
     /// The solver crawls if, late in a run, tripling its `work` did little for the estimate, or
-    /// certificates keep failing.
-    pub(super) fn observe_pace(&mut self, work: f64, estimate: f64) {
+    /// certificates keep failing. That is hopeless if, much later still, the pace would need many
+    /// times the work so far to reach the `allowed` gap.
+    pub(super) fn observe_pace(&mut self, work: f64, estimate: f64, allowed: f64) {
         const LATE: f64 = 1000.0;
+        const MANY: f64 = 100.0;
         // Sweeps on tori, the slowest of the ordinary graphs, gain nine times or more.
         const LEAST_GAIN: f64 = 4.0;
         let (earlier, before) = *self.milestone.get_or_insert((work, estimate));
         if work >= 3.0 * earlier {
             self.crawling = work > LATE && LEAST_GAIN * estimate > before;
+            let power = (before / estimate).ln() / (work / earlier).ln();
+            self.hopeless = self.crawling
+                && work > MANY * LATE
+                && estimate > allowed * MANY.powf(power.max(1.0));
             self.milestone = Some((work, estimate));
         }
         self.crawling |= work > LATE && self.all_failures >= PATIENCE;
