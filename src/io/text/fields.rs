@@ -66,6 +66,19 @@ impl<'a> Split<'a> {
         }
     }
 
+    /// Takes the next field if it is a finite number, plainly written between blanks, and returns
+    /// its value and its bytes. That takes one pass over them, where splitting first takes three.
+    fn plain_real(&mut self) -> Option<(f64, &'a [u8])> {
+        let text = self.rest.trim_start_matches(' ');
+        let (value, length) = fast_float2::parse_partial::<f64, _>(text).ok()?;
+        let (field, rest) = text.split_at(length);
+        let is_whole_field = rest.bytes().next().is_none_or(is_blank);
+        (self.separator == Separator::Blank && is_whole_field && value.is_finite()).then(|| {
+            self.rest = rest;
+            (value, field.as_bytes())
+        })
+    }
+
     /// The length of the quoted text at the start, both quotes included. `""` is one quote.
     fn quoted_length(&mut self) -> usize {
         let bytes = self.rest.as_bytes();
@@ -142,6 +155,10 @@ impl<'a> Fields<'a> {
     }
 
     pub(in crate::io) fn real(&mut self, what: &str) -> Result<f64> {
+        if let Some((value, field)) = self.split.plain_real() {
+            self.line.decimals.note_point(field, self.line.number);
+            return Ok(value);
+        }
         let field = self.word(what)?;
         self.line.real(&field, what)
     }
