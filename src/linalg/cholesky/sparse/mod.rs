@@ -9,7 +9,8 @@ use faer::perm::PermRef;
 use faer::sparse::linalg::amd;
 use faer::sparse::linalg::cholesky::supernodal::SupernodalLltRef;
 use faer::sparse::linalg::cholesky::{
-    LltRef, SymbolicCholesky, SymbolicCholeskyRaw, SymmetricOrdering, factorize_symbolic_cholesky,
+    CholeskySymbolicParams, LltRef, SymbolicCholesky, SymbolicCholeskyRaw, SymmetricOrdering,
+    factorize_symbolic_cholesky,
 };
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMat, SymbolicSparseColMatRef};
 use faer::{Conj, MatMut, MatRef, Par, Side};
@@ -44,6 +45,18 @@ impl Ordering {
             entries: (counts.n_div + count as f64) * d * d,
         };
         Some(Self { blocks, effort })
+    }
+
+    /// Dense panels pay at shorter columns than faer assumes: they save a third on a map of ten
+    /// thousand poses. But the first costs a process over a millisecond, so small factors go without.
+    fn parameters(&self) -> CholeskySymbolicParams<'static> {
+        const LARGE: f64 = 50_000.0;
+        const SHARE_OF_USUAL: f64 = 0.4;
+        let mut parameters = CholeskySymbolicParams::default();
+        if self.effort.entries > LARGE {
+            parameters.supernodal_flop_ratio_threshold.0 *= SHARE_OF_USUAL;
+        }
+        parameters
     }
 }
 
@@ -100,7 +113,7 @@ impl SparseAnalysis {
         let mut places = vec![0; size];
         (0..size).for_each(|at| places[order[at] as usize] = at as u32);
         let order = SymmetricOrdering::Custom(PermRef::new_checked(&order, &places, size));
-        let parameters = Default::default();
+        let parameters = ordering.parameters();
         let symbolic =
             factorize_symbolic_cholesky(pattern.as_ref(), Side::Upper, order, parameters);
         Some(Self {
