@@ -24,7 +24,8 @@ class Result:
     not apply to a problem is None.
 
     Attributes:
-        status: `optimal`, `infeasible`, `iteration_limit`, `time_limit`, `rank_limit` or `stalled`.
+        status: `optimal`; `converged`, which has small residuals but no bound to prove them;
+            `infeasible`, `unbounded`, `iteration_limit`, `time_limit`, `rank_limit` or `stalled`.
             It is about the relaxation; `rounded_optimal` is about the answer. With `exact`,
             it is `optimal` only if the answer is.
         objective: The value of the relaxation at `factor`.
@@ -33,6 +34,7 @@ class Result:
         evidence: `cholesky`, `dominance`, or `lanczos` with its `failure_probability`.
         gap, relative_gap: |objective - bound|, and that over |objective|.
         infeasibility: The relative violation of general constraints by `factor`.
+        dual_infeasibility: Where there is no bound, the relative violation by `multipliers`.
         rounded: The value of the answer, such as the weight of the cut.
         rounded_bound, rounded_optimal: A value that no answer beats, and whether this one meets it.
         tree_nodes, proof: After an exact search, the nodes of its tree and the arrays of its proof.
@@ -42,7 +44,10 @@ class Result:
         factor: The n by r factor of the relaxation's X = factor @ factor.T.
         dual: The diagonal blocks that prove the bound.
         multipliers: Under general constraints, the multiplier of each, in place of `dual`. If
-            the program is infeasible, they are the ray that shows it.
+            the program is infeasible, they are the ray that shows it. If it is unbounded, `factor`
+            and `scalars` are the ray.
+        entry_multipliers: The multipliers of X >= 0, a matrix for each such block.
+        scalars: The nonnegative and free scalars of a program, in order.
         assignment: The answer as an array: +1 or -1, or 0 or 1 for `qubo` and `theta`.
         rotations, translations: The answer for a pose graph.
         refined_rotations, refined_translations, chi_squared: That answer after `refine=True`.
@@ -61,6 +66,7 @@ class Result:
     gap: float | None
     relative_gap: float | None
     infeasibility: float | None = None
+    dual_infeasibility: float | None = None
     rounded: float | None = None
     rounded_bound: float | None = None
     rounded_optimal: bool | None = None
@@ -83,6 +89,8 @@ class Result:
     factor: Array
     dual: Array | None = None
     multipliers: Array | None = None
+    entry_multipliers: list[Array] | None = None
+    scalars: Array | None = None
     assignment: Array | None = None
     rotations: Array | None = None
     translations: Array | None = None

@@ -81,9 +81,9 @@ pub fn announce(error: Error) -> u8 {
 
 fn exit_code(status: Status) -> u8 {
     match status {
-        Status::Optimal => 0,
+        Status::Optimal | Status::Converged => 0,
         Status::IterationLimit | Status::TimeLimit | Status::RankLimit | Status::Stalled => 3,
-        Status::Infeasible => 4,
+        Status::Infeasible | Status::Unbounded => 4,
         Status::Interrupted => 130,
     }
 }

@@ -3,7 +3,7 @@
 use std::io::{self, BufWriter, Seek, Write};
 use std::mem::ManuallyDrop;
 
-use ndarray::{Array, Array1, ArrayView1, ArrayViewD, Dimension};
+use ndarray::{Array, Array1, Array2, ArrayView1, ArrayViewD, Dimension};
 use ndarray_npy::WritableElement;
 use ndarray_npy::npy::header::{Header, Layout};
 use zip::write::SimpleFileOptions;
@@ -36,6 +36,9 @@ pub(crate) struct Member<'a> {
 #[derive(Clone)]
 enum Values<'a> {
     Reals(ArrayViewD<'a, f64>),
+    /// The entries of square matrices, row by row and one matrix after another; and their orders.
+    Blocks(&'a [Array2<f64>]),
+    Orders(&'a [Array2<f64>]),
     Labels(ArrayView1<'a, i8>),
     Indices(ArrayViewD<'a, i64>),
     Rows(ArrayView1<'a, i32>),
@@ -52,6 +55,23 @@ impl<'a> Member<'a> {
             shape: array.shape().to_vec(),
             values: Values::Reals(array.view().into_dyn()),
         })
+    }
+
+    /// The entries and the orders of square `blocks` under these `names`, if there is a block.
+    pub(super) fn blocks(names: [&'static str; 2], blocks: &'a [Array2<f64>]) -> [Option<Self>; 2] {
+        let entries = blocks.iter().map(Array2::len).sum();
+        let member = |name, length, values| {
+            let shape = vec![length];
+            (!blocks.is_empty()).then_some(Self {
+                name,
+                shape,
+                values,
+            })
+        };
+        [
+            member(names[0], entries, Values::Blocks(blocks)),
+            member(names[1], blocks.len(), Values::Orders(blocks)),
+        ]
     }
 
     /// An array of −1, 0 and 1, if it is present.
@@ -116,6 +136,12 @@ impl<'a> Member<'a> {
             Values::Reals(values) if values.iter().any(|value| !value.is_finite()) => {
                 Err(Error::NotFinite { name: self.name })
             }
+            Values::Blocks(blocks) if blocks.iter().flatten().any(|value| !value.is_finite()) => {
+                Err(Error::NotFinite { name: self.name })
+            }
+            Values::Blocks(blocks) if !blocks.iter().all(Array2::is_square) => {
+                Err(Error::invalid(self.name, "its matrices must be square"))
+            }
             Values::Labels(labels) if labels.iter().any(|label| !(-1..=1).contains(label)) => {
                 Err(Error::invalid(self.name, "its labels must be -1, 0 or 1"))
             }
@@ -127,6 +153,13 @@ impl<'a> Member<'a> {
     pub(crate) fn write(&self, out: &mut dyn Write) -> io::Result<()> {
         let written = |out: &mut BufWriter<_>| match &self.values {
             Values::Reals(values) => values.iter().try_for_each(|it| it.write(&mut *out)),
+            Values::Blocks(blocks) => blocks
+                .iter()
+                .flatten()
+                .try_for_each(|it| it.write(&mut *out)),
+            Values::Orders(blocks) => blocks
+                .iter()
+                .try_for_each(|it| (it.nrows() as i64).write(&mut *out)),
             Values::Indices(values) => values.iter().try_for_each(|it| it.write(&mut *out)),
             Values::Rows(values) => values.iter().try_for_each(|it| it.write(&mut *out)),
             // Narrow integers would overflow in the first product that a user takes.
@@ -185,8 +218,8 @@ fn write_seekable<'a>(
     zip.write_all(&version.to_ne_bytes())?;
     for member in members {
         let element = match member.values {
-            Values::Reals(_) => f64::type_descriptor(),
-            Values::Labels(_) | Values::Indices(_) => i64::type_descriptor(),
+            Values::Reals(_) | Values::Blocks(_) => f64::type_descriptor(),
+            Values::Labels(_) | Values::Indices(_) | Values::Orders(_) => i64::type_descriptor(),
             Values::Rows(_) => i32::type_descriptor(),
         };
         begin(zip, member.name, element, member.shape.clone())?;

@@ -46,6 +46,11 @@ pub struct SolutionFile {
     pub translations: Option<Array2<f64>>,
     /// The multiplier of each general constraint, which proves the bound.
     pub multipliers: Option<Array1<f64>>,
+    /// The multipliers of X ≥ 0 in each doubly nonnegative block. The file has their entries in one
+    /// array, and their orders in `entry_orders`.
+    pub entry_multipliers: Vec<Array2<f64>>,
+    /// The nonnegative and free scalars of a program.
+    pub scalars: Option<Array1<f64>>,
 }
 
 impl SolutionFile {
@@ -59,6 +64,8 @@ impl SolutionFile {
             rotations: None,
             translations: None,
             multipliers: None,
+            entry_multipliers: Vec::new(),
+            scalars: None,
         }
     }
 
@@ -76,6 +83,8 @@ impl SolutionFile {
             solution.rotations = optional(arrays, "rotations")?;
             solution.translations = optional(arrays, "translations")?;
             solution.multipliers = optional(arrays, "multipliers")?;
+            solution.entry_multipliers = entry_multipliers(arrays)?;
+            solution.scalars = optional(arrays, "scalars")?;
             let labels: Option<Array1<f64>> = optional(arrays, "assignment")?;
             let is_label = |value: &f64| [-1.0, 0.0, 1.0].contains(value);
             if !labels.iter().flatten().all(is_label) {
@@ -134,11 +143,16 @@ impl SolutionFile {
             Member::reals("unscaled_factor", self.unscaled_factor.as_ref()),
             Member::reals("dual", self.dual.as_ref()),
             Member::reals("multipliers", self.multipliers.as_ref()),
+            Member::reals("scalars", self.scalars.as_ref()),
             Member::reals("rotations", self.rotations.as_ref()),
             Member::reals("translations", self.translations.as_ref()),
             Member::labels("assignment", self.assignment.as_ref()),
         ];
-        members.into_iter().flatten().collect()
+        let blocks = Member::blocks(
+            ["entry_multipliers", "entry_orders"],
+            &self.entry_multipliers,
+        );
+        members.into_iter().chain(blocks).flatten().collect()
     }
 
     /// Refuses values that could not be read back.
@@ -150,12 +164,13 @@ impl SolutionFile {
 /// The factor and the dual of a relaxation.
 impl From<Solution> for SolutionFile {
     fn from(solution: Solution) -> Self {
-        let mut file = Self::new(solution.factor);
-        if let Some(certificate) = solution.certificate {
-            file.dual = certificate.dual;
-            file.multipliers = certificate.multipliers;
+        Self {
+            dual: solution.certificate.and_then(|found| found.dual),
+            multipliers: solution.multipliers,
+            entry_multipliers: solution.entry_multipliers,
+            scalars: Some(solution.scalars).filter(|values| !values.is_empty()),
+            ..Self::new(solution.factor)
         }
-        file
     }
 }
 
@@ -226,6 +241,21 @@ fn factor(arrays: &mut Stored) -> Result<ArrayStream<'_>> {
         return Err(refusal("factor", "is empty"));
     }
     Ok(array)
+}
+
+fn entry_multipliers(arrays: &mut Stored) -> Result<Vec<Array2<f64>>> {
+    let entries: Array1<f64> = optional(arrays, "entry_multipliers")?.unwrap_or_default();
+    let orders: Array1<f64> = optional(arrays, "entry_orders")?.unwrap_or_default();
+    let are_counts = orders
+        .iter()
+        .all(|order| *order >= 0.0 && order.fract() == 0.0);
+    if !are_counts || orders.dot(&orders) != entries.len() as f64 {
+        return Err(refusal("entry_orders", "does not fit `entry_multipliers`"));
+    }
+    let mut entries = entries.into_iter();
+    let mut block =
+        |order| Array2::from_shape_simple_fn((order, order), || entries.next().unwrap_or(0.0));
+    Ok(orders.iter().map(|&order| block(order as usize)).collect())
 }
 
 fn optional<D: Dimension>(arrays: &mut Stored, name: &str) -> Result<Option<Array<f64, D>>> {

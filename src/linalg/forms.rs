@@ -1,166 +1,13 @@
-//! Linear functions X ↦ ⟨A, X⟩ of a symmetric matrix, evaluated at X = σσᵀ without forming it.
+//! Several linear forms at once, evaluated at X = σσᵀ without forming X.
 
 use ndarray::{Array1, Array2};
 
 use super::kernels::elementwise::{add_outer, add_weighted_rows};
 use super::kernels::row_groups::pair_dots;
 use super::kernels::rows::SparseRows;
-use super::rounding::is_exact;
-use super::{SparseMatrix, SparsePlusLowRank, Vector};
+use super::linear_form::COEFFICIENT_ROUNDINGS;
+use super::{LinearForm, SparseMatrix, SparsePlusLowRank, Vector};
 use crate::{Error, Result, Stop};
-
-/// No coefficient may be larger, so that no product overflows.
-pub(crate) const MAX_COEFFICIENT: f64 = 1e50;
-
-/// The roundings that a coefficient may have had, with room to spare: in reading, in scaling, in
-/// being recognised as part of a rank-one matrix, and in its product with a weight.
-const COEFFICIENT_ROUNDINGS: f64 = 16.0;
-
-/// The rounding error of a larger product does not underflow.
-const SMALLEST_PRODUCT: f64 = 1e-250;
-
-/// A linear function Σ v Xᵢⱼ + Σ w uᵀXu of a symmetric matrix X. It is ⟨A, X⟩ for a symmetric A
-/// that is sparse plus low rank.
-///
-/// ```
-/// use manifold_admm::{linalg::LinearForm, ndarray::Array1};
-///
-/// let difference = LinearForm::new([(0, 0, 1.0), (0, 1, -1.0)]); // X₀₀ − X₀₁
-/// let sum_of_entries = LinearForm::default().plus_outer(1.0, Array1::ones(3));
-/// # assert_ne!(difference, sum_of_entries);
-/// ```
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct LinearForm {
-    /// With i ≤ j. Repeats are kept apart, so that the bounds on rounding see each of them.
-    pub(crate) entries: Vec<(usize, usize, f64)>,
-    pub(crate) terms: Vec<(f64, Array1<f64>)>,
-}
-
-impl LinearForm {
-    /// Σ v Xᵢⱼ over the `(i, j, v)` given, counted from zero. Repeats are summed, and Xⱼᵢ is Xᵢⱼ.
-    pub fn new(entries: impl IntoIterator<Item = (usize, usize, f64)>) -> Self {
-        let nonzero = entries.into_iter().filter(|entry| entry.2 != 0.0);
-        let mut entries = Vec::from_iter(nonzero.map(|(i, j, v)| (i.min(j), i.max(j), v)));
-        entries.sort_by_key(|&(i, j, _)| (i, j));
-        let terms = Vec::new();
-        Self { entries, terms }
-    }
-
-    /// The trace of a matrix of `size` rows.
-    pub fn trace(size: usize) -> Self {
-        Self::new((0..size).map(|i| (i, i, 1.0)))
-    }
-
-    /// Adds `weight` · uᵀXu, where u is `vector`. The matrix uuᵀ is never formed.
-    #[must_use]
-    pub fn plus_outer(mut self, weight: f64, vector: Array1<f64>) -> Self {
-        if weight != 0.0 {
-            self.terms.push((weight, vector));
-        }
-        self
-    }
-
-    /// ‖A‖_F, if its entries and its terms are orthogonal to each other.
-    pub(crate) fn norm(&self) -> f64 {
-        let square = |&(i, j, v): &(usize, usize, f64)| if i == j { v * v } else { v * v / 2.0 };
-        let terms = self.terms.iter().map(|(w, u)| (w * u.dot(u)).powi(2));
-        (self.entries.iter().map(square).chain(terms))
-            .sum::<f64>()
-            .sqrt()
-    }
-
-    /// The w and the u of `size` entries for which A is w uuᵀ to rounding, if there are any.
-    fn as_outer(&self, size: usize) -> Option<(f64, Array1<f64>)> {
-        let (first, weight) = match (&self.entries[..], &self.terms[..]) {
-            ([], [term]) => return Some(term.clone()),
-            (&[(i, j, weight), ..], []) if i == j => (i, weight),
-            _ => return None,
-        };
-        let support = self.entries.partition_point(|entry| entry.0 == first);
-        // Distinct nonzero entries, as many as the support has places, fill it.
-        let are_distinct = self.entries.is_sorted_by(|a, b| (a.0, a.1) < (b.0, b.1));
-        if !are_distinct || self.entries.len() != support * (support + 1) / 2 {
-            return None;
-        }
-        let multiplicity = |i, j| if i == j { 1.0 } else { 2.0 };
-        let mut u = Array1::zeros(size);
-        for &(i, j, value) in &self.entries[..support] {
-            u[j] = value / (multiplicity(i, j) * weight);
-        }
-        let agrees = |&(i, j, value): &(usize, usize, f64)| {
-            let product = multiplicity(i, j) * weight * u[i] * u[j];
-            (product - value).abs() <= 4.0 * f64::EPSILON * value.abs()
-        };
-        // A first entry that is tiny beside the others would give a weight that underflows.
-        let is_in_range = u.iter().all(|entry| entry.abs() <= MAX_COEFFICIENT);
-        (is_in_range && self.entries.iter().all(agrees)).then_some((weight, u))
-    }
-
-    /// A as a sum of at most `most` terms w uuᵀ, if it has rank one to rounding, or has no entry
-    /// off its diagonal besides its low-rank terms. The terms of the result are rounded from exact
-    /// terms, and its entries bound the magnitudes of the entries of A less those exact terms.
-    pub(crate) fn as_outer_products(&self, size: usize, most: usize) -> Option<Self> {
-        let is_diagonal = self.entries.iter().all(|entry| entry.0 == entry.1);
-        if is_diagonal && self.entries.len() + self.terms.len() <= most {
-            let axis = |i| Array1::from_shape_fn(size, |row| f64::from(row == i));
-            let axes = self.entries.iter().map(|&(i, _, value)| (value, axis(i)));
-            let (entries, terms) = (Vec::new(), axes.chain(self.terms.iter().cloned()).collect());
-            return Some(Self { entries, terms });
-        }
-        let (weight, u) = self.as_outer(size)?;
-        let halved =
-            |&(i, j, value): &(usize, usize, f64)| if i == j { value } else { value / 2.0 };
-        let first_row = self
-            .entries
-            .iter()
-            .take_while(|entry| entry.0 == self.entries[0].0);
-        let mut first = vec![0.0; size];
-        first_row.for_each(|entry| first[entry.1] = halved(entry));
-        // What is left is a 2 × 2 minor over the weight. Fused products give that to a few roundings.
-        let left = |entry @ &(i, j, value): &(usize, usize, f64)| {
-            let (own, product) = (halved(entry), first[i] * first[j]);
-            let minor = weight.mul_add(own, -product) - first[i].mul_add(first[j], -product);
-            let share = match product.abs() > SMALLEST_PRODUCT {
-                true => {
-                    1.01 * (minor / product).abs() + 0.51 * f64::EPSILON * f64::from(!is_exact(own))
-                }
-                false => COEFFICIENT_ROUNDINGS * f64::EPSILON,
-            };
-            (i, j, share * value.abs())
-        };
-        Some(Self::new(self.entries.iter().map(left)).plus_outer(weight, u))
-    }
-
-    /// Replaces the entries by one term, if they form a rank-one matrix to rounding, and a
-    /// vector of `size` is the cheaper to multiply by.
-    pub(crate) fn compress(&mut self, size: usize) {
-        if self.entries.len() >= 2 * size
-            && let Some(term) = self.as_outer(size)
-        {
-            (self.entries, self.terms) = (Vec::new(), vec![term]);
-        }
-    }
-
-    /// This form as a function of Y, where Xᵢⱼ = sᵢ sⱼ Y(pᵢ, pⱼ) for `row_map[i]` = (pᵢ, sᵢ), and Y
-    /// has `size` rows. Rows that have no image are left out.
-    pub(crate) fn substituted(&self, row_map: &[Option<(usize, f64)>], size: usize) -> Self {
-        let entry = |&(i, j, value): &(usize, usize, f64)| {
-            let ((i, left), (j, right)) = row_map[i].zip(row_map[j])?;
-            Some((i, j, value * left * right))
-        };
-        let mut form = Self::new(self.entries.iter().filter_map(entry));
-        for (weight, vector) in &self.terms {
-            let mut moved = Array1::zeros(size);
-            for (entry, image) in vector.iter().zip(row_map) {
-                if let Some((row, scale)) = *image {
-                    moved[row] = entry * scale;
-                }
-            }
-            form.terms.push((*weight, moved));
-        }
-        form
-    }
-}
 
 /// The map X ↦ (⟨Aₖ, X⟩)ₖ of several forms, and its adjoint y ↦ Σ yₖAₖ.
 #[derive(Clone, Debug)]
@@ -180,13 +27,41 @@ pub(crate) struct Forms {
 impl Forms {
     /// The `forms` must have their indices below `size`, and vectors of that length.
     pub(crate) fn new<'a>(size: usize, forms: impl IntoIterator<Item = &'a LinearForm>) -> Self {
-        let (mut listed, mut terms, mut count) = (Vec::new(), Vec::new(), 0);
+        let places = Vec::from_iter((0..size).map(|row| (0, row)));
+        Self::by_blocks(&places, &[size], forms).remove(0)
+    }
+
+    /// The parts of the `forms` on each diagonal block of X. The blocks have these `sizes`, and `places`
+    /// gives the block of each row and its place there. No entry or term may join two blocks.
+    pub(crate) fn by_blocks<'a>(
+        places: &[(usize, usize)],
+        sizes: &[usize],
+        forms: impl IntoIterator<Item = &'a LinearForm>,
+    ) -> Vec<Self> {
+        let (mut parts, mut count) = (vec![(Vec::new(), Vec::new()); sizes.len()], 0);
         for form in forms {
-            let own = form.entries.iter();
-            listed.extend(own.map(|&(i, j, value)| ((i as u32, j as u32), count as u32, value)));
-            terms.extend(form.terms.iter().map(|(w, u)| (count, *w, u.clone())));
+            for &(i, j, value) in &form.entries {
+                let (block, i, j) = (places[i].0, places[i].1 as u32, places[j].1 as u32);
+                (parts[block].0).push(((i.min(j), i.max(j)), count as u32, value));
+            }
+            for (weight, vector) in &form.terms {
+                if let Some((block, part)) = in_block(vector, places, sizes) {
+                    parts[block].1.push((count, *weight, part));
+                }
+            }
             count += 1;
         }
+        let build = |((listed, terms), &size)| Self::of_block(size, count, listed, terms);
+        parts.into_iter().zip(sizes).map(build).collect()
+    }
+
+    /// From the position, the form and the value of each entry.
+    fn of_block(
+        size: usize,
+        count: usize,
+        mut listed: Vec<((u32, u32), u32, f64)>,
+        terms: Vec<(usize, f64, Array1<f64>)>,
+    ) -> Self {
         listed.sort_by_key(|entry| entry.0);
         let (mut positions, mut entries) = (Vec::new(), Vec::with_capacity(listed.len()));
         let mut rows = vec![Vec::new(); size];
@@ -218,41 +93,43 @@ impl Forms {
 
     /// ⟨Aₖ, σσᵀ⟩ for each form, where σ is `factor`.
     pub(crate) fn values(&self, factor: &Array2<f64>) -> Vec<f64> {
+        let mut values = vec![0.0; self.count];
+        self.add_values(factor, &mut values);
+        values
+    }
+
+    /// Adds the [`values`](Self::values) to `out`.
+    pub(crate) fn add_values(&self, factor: &Array2<f64>, out: &mut [f64]) {
         let (x, width) = (factor.segment(0), factor.ncols());
         let mut products = vec![0.0; self.positions.len()];
         pair_dots(&x, width, &self.positions, &mut products);
-        let mut values = self.sparse_values(&products);
+        self.add_sparse_values(&products, out);
         for (form, weight, vector) in &self.terms {
             let overlap = row_combination(vector, factor);
-            values[*form] += weight * overlap.local_dot(&overlap);
+            out[*form] += weight * overlap.local_dot(&overlap);
         }
-        values
     }
 
-    /// ‖D Aₖ D‖_F for each form, where D² is the diagonal matrix of `squares`. The entries and the
-    /// terms of a form are taken to be orthogonal to each other.
-    pub(crate) fn scaled_norms(&self, squares: &[f64]) -> Vec<f64> {
-        let mut sums = vec![0.0; self.count];
+    /// Adds ‖D Aₖ D‖²_F to `out` for each form, where D² is the matrix with this `diagonal`. The entries
+    /// and the terms of a form are taken to be orthogonal to each other.
+    pub(crate) fn add_squared_norms(&self, diagonal: &[f64], out: &mut [f64]) {
         for &(form, position, value) in &self.entries {
             let (i, j) = self.positions[position as usize];
             let share = if i == j { 1.0 } else { 0.5 };
-            sums[form as usize] +=
-                share * value * value * squares[i as usize] * squares[j as usize];
+            out[form as usize] +=
+                share * value * value * diagonal[i as usize] * diagonal[j as usize];
         }
         for (form, weight, vector) in &self.terms {
-            let square: f64 = vector.iter().zip(squares).map(|(u, s)| u * u * s).sum();
-            sums[*form] += (weight * square).powi(2);
+            let square: f64 = vector.iter().zip(diagonal).map(|(u, s)| u * u * s).sum();
+            out[*form] += (weight * square).powi(2);
         }
-        sums.into_iter().map(f64::sqrt).collect()
     }
 
-    /// The values of the sparse parts, from the entries of X at the positions.
-    fn sparse_values(&self, at_positions: &[f64]) -> Vec<f64> {
-        let mut values = vec![0.0; self.count];
+    /// Adds the values of the sparse parts to `out`, from the entries of X at the positions.
+    fn add_sparse_values(&self, at_positions: &[f64], out: &mut [f64]) {
         for &(form, position, value) in &self.entries {
-            values[form as usize] += value * at_positions[position as usize];
+            out[form as usize] += value * at_positions[position as usize];
         }
-        values
     }
 
     /// The coefficient of each position in the combination with these `weights`.
@@ -264,29 +141,54 @@ impl Forms {
         sums
     }
 
-    /// `out ← out + (Σ weightsₖ Aₖ) x`.
-    pub(crate) fn add_product(&self, weights: &[f64], x: &Array2<f64>, out: &mut Array2<f64>) {
-        if !self.entries.is_empty() {
-            let (sums, mut matrix) = (self.coefficients(weights), self.pattern.clone());
-            for (value, &(position, share)) in matrix.values_mut().iter_mut().zip(&self.sources) {
-                *value = share * sums[position as usize];
-            }
-            let mut product = x.zeros_like();
-            matrix.multiply(&x.segment(0), x.ncols(), product.segment_mut(0));
-            out.axpy(1.0, &product);
+    /// Σ weightsₖ Aₖ, with every position and every term, so that it can be [refilled](Self::fill).
+    pub(crate) fn matrix(&self, weights: &[f64]) -> SparsePlusLowRank<f64> {
+        let mut matrix = SparsePlusLowRank {
+            sparse: SparseMatrix::from_rows(self.pattern.clone()),
+            terms: Vec::from_iter(self.terms.iter().map(|term| (0.0, term.2.clone()))),
+        };
+        self.fill(weights, &mut matrix);
+        matrix
+    }
+
+    /// Gives other `weights` to a [`matrix`](Self::matrix). Terms that were appended to it stay.
+    pub(crate) fn fill(&self, weights: &[f64], matrix: &mut SparsePlusLowRank<f64>) {
+        let sums = self.coefficients(weights);
+        for (value, &(position, share)) in matrix.sparse.values_mut().iter_mut().zip(&self.sources)
+        {
+            *value = share * sums[position as usize];
         }
-        for (form, weight, vector) in &self.terms {
-            let mut overlap = row_combination(vector, x);
-            overlap.scale(weights[*form] * weight);
-            add_outer_product(out, vector, &overlap);
+        for (term, (form, weight, _)) in matrix.terms.iter_mut().zip(&self.terms) {
+            term.0 = weights[*form] * weight;
         }
     }
 
-    /// Σ weightsₖ Aₖ.
-    pub(crate) fn combination(&self, weights: &[f64]) -> Result<SparsePlusLowRank<f64>> {
+    /// Σ weightsₖ Aₖ ∘ Aₖ, without the products of different entries and terms of one form.
+    pub(crate) fn squares(&self, weights: &[f64]) -> SparsePlusLowRank<f64> {
+        let (mut sums, mut rows) = (vec![0.0; self.positions.len()], self.pattern.clone());
+        for &(form, position, value) in &self.entries {
+            sums[position as usize] += weights[form as usize] * value * value;
+        }
+        for (value, &(position, share)) in rows.values_mut().iter_mut().zip(&self.sources) {
+            *value = share * share * sums[position as usize];
+        }
+        let square = |(k, w, u): &(usize, f64, Array1<f64>)| (weights[*k] * w * w, u * u);
+        SparsePlusLowRank {
+            sparse: SparseMatrix::from_rows(rows),
+            terms: self.terms.iter().map(square).collect(),
+        }
+    }
+
+    /// Σ weightsₖ Aₖ, plus the symmetric part of the matrix with the `other` entries.
+    pub(crate) fn combination(
+        &self,
+        weights: &[f64],
+        other: &[(usize, usize, f64)],
+    ) -> Result<SparsePlusLowRank<f64>> {
         let sums = self.coefficients(weights);
         let entries = self.positions.iter().zip(&sums);
         let entries = entries.map(|(&(i, j), &sum)| (i as usize, j as usize, sum));
+        let entries = entries.chain(other.iter().copied());
         let sparse = SparseMatrix::from_repeatable(self.pattern.len(), entries)?;
         let used = self.terms.iter().filter(|term| weights[term.0] != 0.0);
         SparsePlusLowRank::new(sparse, used.map(|(k, w, u)| (weights[*k] * w, u.clone())))
@@ -315,7 +217,7 @@ impl Forms {
     }
 
     /// Weights w with Σ wₖAₖ = diag(`wanted`) to ten digits, if conjugate gradients on the normal
-    /// equations find them. `scales` precondition the forms. A scale of zero leaves a form out, as
+    /// equations find them. Each wanted diagonal entry must occur in some form. `scales` precondition the forms. A scale of zero leaves a form out, as
     /// is needed for forms with low-rank terms. It is an error if `stop` fires.
     pub(crate) fn identity_weights(
         &self,
@@ -327,18 +229,21 @@ impl Forms {
         const ACCEPTED: f64 = 1e-10;
         let target = |&(i, j): &(u32, u32)| f64::from(i == j && wanted[i as usize]);
         let mut residual = Vec::from_iter(self.positions.iter().map(target));
-        if residual.iter().sum::<f64>() < wanted.iter().map(|&row| f64::from(row)).sum() {
-            return Ok(None);
-        }
         let scaled = |mut values: Vec<f64>| {
             values.iter_mut().zip(scales).for_each(|(v, s)| *v *= s);
             values
         };
-        let mut direction = scaled(self.sparse_values(&residual));
+        let scaled_values = |at_positions: &[f64]| {
+            let mut values = vec![0.0; self.count];
+            self.add_sparse_values(at_positions, &mut values);
+            scaled(values)
+        };
+        let mut direction = scaled_values(&residual);
         let (mut weights, mut square) = (vec![0.0; self.count], direction.local_dot(&direction));
         let negligible = square * f64::EPSILON.powi(2);
         for _ in 0..MAX_STEPS {
-            if square <= negligible {
+            // A residual that is orthogonal to the forms falls no further.
+            if square <= negligible.max(ACCEPTED * residual.local_dot(&residual)) {
                 break;
             }
             if let Some(reason) = stop.reason() {
@@ -348,7 +253,7 @@ impl Forms {
             let step = square / change.local_dot(&change);
             weights.axpy(step, &direction);
             residual.axpy(-step, &change);
-            let gradient = scaled(self.sparse_values(&residual));
+            let gradient = scaled_values(&residual);
             let before = std::mem::replace(&mut square, gradient.local_dot(&gradient));
             direction.axpby(1.0, &gradient, square / before);
         }
@@ -359,6 +264,23 @@ impl Forms {
         }
         Ok((residual.iter().all(|entry| entry.abs() <= ACCEPTED)).then(|| scaled(weights)))
     }
+}
+
+/// The block of a `vector` that is not zero, and its entries there. See [`Forms::by_blocks`].
+pub(crate) fn in_block(
+    vector: &Array1<f64>,
+    places: &[(usize, usize)],
+    sizes: &[usize],
+) -> Option<(usize, Array1<f64>)> {
+    let mut nonzero = vector
+        .iter()
+        .zip(places)
+        .filter(|pair| *pair.0 != 0.0)
+        .peekable();
+    let block = nonzero.peek()?.1.0;
+    let mut part = Array1::zeros(sizes[block]);
+    nonzero.for_each(|(&entry, place)| part[place.1] = entry);
+    Some((block, part))
 }
 
 /// xᵀu: the rows of `x`, combined with the entries of `u`.
@@ -375,23 +297,7 @@ pub(crate) fn add_outer_product(out: &mut Array2<f64>, u: &Array1<f64>, row: &[f
 
 #[cfg(test)]
 mod tests {
-    use ndarray::array;
-
     use super::*;
-
-    #[test]
-    fn only_the_entries_of_a_rank_one_matrix_become_a_term() {
-        let u = array![1.0, -2.0, 0.5, 3.0];
-        let pairs = (0..4).flat_map(|i| (i..4).map(move |j| (i, j)));
-        let entry = |(i, j): (usize, usize)| (i, j, 3.0 * u[i] * u[j] * (1.0 + f64::from(i != j)));
-        let mut form = LinearForm::new(pairs.map(entry));
-        let mut other = form.clone();
-        form.compress(4);
-        assert_eq!(form, LinearForm::default().plus_outer(3.0, u));
-        other.entries[8].2 *= 1.0 + 1e-13;
-        other.compress(4);
-        assert!(other.terms.is_empty());
-    }
 
     #[test]
     fn the_error_of_a_combination_covers_what_cancels() {

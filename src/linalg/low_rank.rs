@@ -40,6 +40,16 @@ impl<F: Real> SparsePlusLowRank<F> {
         Ok(Self { sparse, terms })
     }
 
+    pub(crate) fn diagonal(&self) -> Vec<F> {
+        let mut diagonal = vec![F::zero(); self.sparse.size()];
+        let on_diagonal = self.sparse.entries().filter(|entry| entry.0 == entry.1);
+        on_diagonal.for_each(|(row, _, value)| diagonal[row] = value);
+        for (weight, vector) in &self.terms {
+            (diagonal.iter_mut().zip(vector)).for_each(|(entry, &u)| *entry += *weight * u * u);
+        }
+        diagonal
+    }
+
     pub(crate) fn negate(&mut self) {
         self.sparse.scale(-F::one());
         self.terms.iter_mut().for_each(|term| term.0 = -term.0);

@@ -166,6 +166,10 @@ impl<F: Real> SparseMatrix<F> {
         blocks
     }
 
+    pub(super) fn values_mut(&mut self) -> &mut [F] {
+        self.rows.values_mut()
+    }
+
     pub(crate) fn rows(&self) -> &SparseRows<F> {
         &self.rows
     }

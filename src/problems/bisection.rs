@@ -172,7 +172,8 @@ fn with_added_node(mut control: Control<'_>, n: usize) -> Result<Control<'_>> {
 fn without_added_node(mut solution: Solution, n: usize) -> Solution {
     solution.factor = solution.factor.slice(s![..n, ..]).to_owned();
     let certificate = solution.certificate.as_mut();
-    if let Some(multipliers) = certificate.and_then(|found| found.multipliers.as_mut()) {
+    let proved = certificate.and_then(|found| found.multipliers.as_mut());
+    for multipliers in proved.into_iter().chain(&mut solution.multipliers) {
         *multipliers = multipliers.slice(s![..=n]).to_owned();
     }
     solution

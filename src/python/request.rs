@@ -197,6 +197,7 @@ fn arrays(py: Python<'_>, outcome: Outcome) -> PyResult<Bound<'_, PyDict>> {
     let optional = [
         ("dual", file.dual.map(Array::into_dyn)),
         ("multipliers", file.multipliers.map(Array::into_dyn)),
+        ("scalars", file.scalars.map(Array::into_dyn)),
         ("rotations", file.rotations.map(Array::into_dyn)),
         ("translations", file.translations.map(Array::into_dyn)),
         ("refined_rotations", rotations.map(Array::into_dyn)),
@@ -206,6 +207,14 @@ fn arrays(py: Python<'_>, outcome: Outcome) -> PyResult<Bound<'_, PyDict>> {
     for (name, array) in optional {
         arrays.set_item(name, array.map(|array| array.into_pyarray(py)))?;
     }
+    let blocks = file
+        .entry_multipliers
+        .into_iter()
+        .map(|block| block.into_pyarray(py));
+    arrays.set_item(
+        "entry_multipliers",
+        Some(Vec::from_iter(blocks)).filter(|it| !it.is_empty()),
+    )?;
     if let Some(proof) = outcome.proof {
         let parts = PyDict::new(py);
         parts.set_item("branches", proof.branches.into_pyarray(py))?;
@@ -232,6 +241,8 @@ pub(super) struct Saved<'py> {
     unscaled_factor: Option<PyReadonlyArray2<'py, f64>>,
     dual: Option<PyReadonlyArray3<'py, f64>>,
     multipliers: Option<PyReadonlyArray1<'py, f64>>,
+    entry_multipliers: Option<Vec<PyReadonlyArray2<'py, f64>>>,
+    scalars: Option<PyReadonlyArray1<'py, f64>>,
     rotations: Option<PyReadonlyArray3<'py, f64>>,
     translations: Option<PyReadonlyArray2<'py, f64>>,
     assignment: Option<PyReadonlyArray1<'py, i64>>,
@@ -246,6 +257,13 @@ pub(super) fn save(py: Python<'_>, result: Saved<'_>, path: PathBuf) -> PyResult
         factor,
         dual: result.dual.map(owned),
         multipliers: result.multipliers.map(owned),
+        entry_multipliers: result
+            .entry_multipliers
+            .into_iter()
+            .flatten()
+            .map(owned)
+            .collect(),
+        scalars: result.scalars.map(owned),
         rotations: result.rotations.map(owned),
         translations: result.translations.map(owned),
         assignment: (result.assignment).map(|labels| labels.as_array().mapv(|it| it as i8)),

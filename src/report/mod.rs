@@ -31,6 +31,7 @@ pub(crate) struct Report {
     pub relative_gap: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     infeasibility: Option<f64>,
+    dual_infeasibility: Option<f64>,
     /// Absent for a semidefinite program, which is never rounded.
     #[serde(flatten)]
     pub rounded: Option<Rounded>,
@@ -112,13 +113,14 @@ impl Report {
         Self {
             status: solution.status,
             objective: solution.objective,
-            bound: solution.bound(),
+            bound: solution.bound().filter(|bound| bound.is_finite()),
             certificate,
             evidence,
             failure_probability,
             gap: solution.gap(),
             relative_gap: solution.relative_gap(),
             infeasibility: solution.infeasibility,
+            dual_infeasibility: solution.dual_infeasibility,
             rounded: None,
             fit: None,
             rank: solution.rank(),

@@ -26,7 +26,7 @@ impl fmt::Display for Report {
             let items = counted(*count, "item");
             writeln!(f, "Left out on request: {} ({items})", printable(kind))?;
         }
-        if self.status != Status::Infeasible {
+        if !matches!(self.status, Status::Infeasible | Status::Unbounded) {
             let rows = self.rows();
             let width = rows.iter().map(|row| row.1.len()).max().unwrap_or(0);
             for (label, value, remark) in rows {
@@ -71,8 +71,17 @@ impl Report {
             rows.push(("Gap", value, format!("{sense}, between those two")));
         }
         if let Some(violation) = self.infeasibility {
-            let remark = "relative: only the bound is rigorous, and the value reached may cross it";
+            let remark = match self.bound {
+                Some(_) => {
+                    "relative: only the bound is rigorous, and the value reached may cross it"
+                }
+                None => "relative, of the constraints",
+            };
             rows.push(("Violation", format!("{violation:.1e}"), remark.to_owned()));
+        }
+        if let Some(violation) = self.dual_infeasibility {
+            let remark = "relative: how far the slack of the multipliers is from semidefinite";
+            rows.push(("Dual error", format!("{violation:.1e}"), remark.to_owned()));
         }
         if let Some(refined) = self.fit.as_ref().and_then(|fit| fit.refined.as_ref()) {
             let initial = number(refined.initial_chi_squared);
@@ -149,6 +158,9 @@ impl Report {
             Some(Evidence::Lanczos {
                 failure_probability,
             }) => format!("by Lanczos: wrong with probability at most {failure_probability:.1e}"),
+            None if self.status == Status::Converged => {
+                "no interior point of the dual was found".to_owned()
+            }
             None => "the run ended before there was one".to_owned(),
         };
         let bound = self.bound.map(|bound| numbers::bound(bound, is_upper));
@@ -171,11 +183,31 @@ impl Report {
                 return "The search is complete.".to_owned();
             }
             Status::Optimal => return solved,
-            Status::Infeasible => {
+            Status::Converged if self.bound.is_some() => {
                 return format!(
-                    "The {what} is {} infeasible: no X meets its constraints.\nThe array \
-                     `multipliers` of the solution is the ray that shows this.",
-                    self.certainty()
+                    "The {what} has converged: its value is zero to within {tolerance:e} of its terms."
+                );
+            }
+            Status::Converged => {
+                return format!(
+                    "The {what} has converged: its residuals are within {tolerance:e}, but no bound is \
+                     proved.\nA constraint that bounds the trace of X would give one."
+                );
+            }
+            Status::Infeasible => {
+                let (certainty, remark) = match self.evidence {
+                    Some(_) => (self.certainty(), ""),
+                    None => ("numerically", ", to eight digits but with no proof"),
+                };
+                return format!(
+                    "The {what} is {certainty} infeasible: no X meets its constraints.\nThe array \
+                     `multipliers` of the solution is the ray that shows this{remark}."
+                );
+            }
+            Status::Unbounded => {
+                return format!(
+                    "The {what} is unbounded: its objective improves without end.\nThe array `factor` \
+                     of the solution is the ray that shows this, to eight digits but with no proof."
                 );
             }
             Status::IterationLimit => "Stopped at the iteration limit",

@@ -1,12 +1,14 @@
 //! What all the steps of one solve share.
 
 use std::sync::OnceLock;
+use std::time::Duration;
 
 use super::cost_model::solver_bytes;
 use super::factorization::{Analysis, Budget, Factorization, Purpose};
 use super::presolve::Reduced;
 use super::problem::Problem;
 use super::settings::{Certifier, Method, Settings};
+use super::solution::Status;
 use super::{cost_model, tuning};
 use crate::linalg::tall;
 use crate::memory::Memory;
@@ -38,6 +40,21 @@ impl<'a> Context<'a> {
     /// Why the iterations must end, if any process has been stopped.
     pub(super) fn stopped(&self) -> Option<StopReason> {
         self.problem.space().agree_to_stop(self.stop)
+    }
+
+    /// The stop for the last certificate of a run that ends with this `status`, before or after its
+    /// `deadline`.
+    pub(super) fn final_stop(&self, status: Status, deadline: &Stop) -> Stop {
+        let grace = |seconds| Stop::new().after(Duration::from_secs_f64(seconds));
+        let has_time = |left: Duration| left.as_secs_f64() > tuning::GRACE_SECONDS;
+        // The launcher of several processes kills them a second after a signal.
+        let is_one_process = self.problem.space().total(1.0) == 1.0;
+        match status {
+            Status::Interrupted if is_one_process => grace(tuning::INTERRUPT_GRACE_SECONDS),
+            Status::Interrupted => grace(tuning::GRACE_SECONDS),
+            _ if deadline.remaining().is_none_or(has_time) => deadline.clone(),
+            _ => grace(tuning::GRACE_SECONDS),
+        }
     }
 
     /// The gap that counts as optimal at a `cost` without the constant.

@@ -1,9 +1,10 @@
 //! Semidefinite programs, solved to a certified duality gap: a [`Problem`] has identity diagonal
-//! blocks, and a [`Program`] has any linear constraints that bound the trace.
+//! blocks, and a [`Program`] has any linear constraints, on several cones.
 //!
 //! The method is the Riemannian staircase. A local solver improves a low-rank Burer–Monteiro
 //! factor σ of X = σσᵀ. Columns are added while the dual slack has negative eigenvalues, and the
-//! solve ends with a dual feasible point, whose bound holds whatever the factor.
+//! solve ends with a dual feasible point, whose bound holds whatever the factor. Under general
+//! constraints an augmented Lagrangian does the same for each block.
 
 // Each module uses only those in the groups above it, and its own group's. To read the algorithm,
 // begin with `staircase`.
@@ -23,6 +24,7 @@ mod context;
 mod cost_model;
 mod factorization;
 mod presolve;
+mod reporter;
 mod slack;
 
 // The parts that formulations are built from.
@@ -30,12 +32,15 @@ mod certificate;
 mod local_solver;
 mod rank;
 
-// All that depends on the kind of problem, the loop that does not, and the entry points.
+// The augmented Lagrangian for general constraints, the staircase with its kinds of problem, and the
+// entry points.
+mod conic;
 mod formulation;
 mod program;
 mod solve;
 mod staircase;
 
+pub use constraints::Cone;
 pub use control::{Control, Phase, Progress};
 pub use cost::Cost;
 pub use problem::Problem;

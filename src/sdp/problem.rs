@@ -4,14 +4,14 @@ use std::sync::Arc;
 
 use ndarray::{Array2, ArrayView2};
 
-use super::constraints::{LinearConstraints, Minorant};
+use super::constraints::{LinearConstraints, Minorant, Multipliers};
 use super::cost::{Cost, Form};
 use super::free_rows::FreeRows;
 use super::solution::Certificate;
 use crate::linalg::{
     Communicator, Real, SymmetricOperator, Vector, aligned_zeros, compensated_sum, lanczos,
 };
-use crate::manifold::StiefelProduct;
+use crate::manifold::{Projection, StiefelProduct};
 use crate::{Error, Result, memory};
 
 /// A gap under this share of Σ|Cᵢⱼ| is rounding, whatever the tolerance.
@@ -27,7 +27,7 @@ const MAX_SCALE: f64 = 1e100;
 /// The arrays the size of the diagonal blocks that a certificate holds at once.
 const DIAGONAL_COPIES: f64 = 5.0;
 
-/// The kind of a problem, with the data that only that kind has. Each has a formulation.
+/// The kind of a problem, with the data that only that kind has.
 #[derive(Clone, Debug)]
 pub(super) enum Structure {
     /// Identity diagonal blocks.
@@ -154,7 +154,11 @@ impl Problem {
 
     /// The Lagrangian relaxation of a program at the multipliers `y`: it minimises C + Σ yₖAₖ, plus
     /// the minorant of the `face`, over a unit diagonal.
-    pub(super) fn relaxation(of: &LinearConstraints, y: &[f64], face: Minorant) -> Result<Self> {
+    pub(super) fn relaxation(
+        of: &LinearConstraints,
+        y: &Multipliers,
+        face: Minorant,
+    ) -> Result<Self> {
         let (matrix, errors) = of.relaxed_cost(y, face)?;
         Ok(Self::minimize(matrix, 1)?.with_cost_error(errors))
     }
@@ -249,6 +253,12 @@ impl Problem {
             Some(space) => manifold.spread_over(space),
             None => manifold,
         })
+    }
+
+    /// Moves `factor` to the nearest point of the manifold.
+    pub(super) fn project(&self, factor: &mut Array2<f64>) -> Result<()> {
+        self.manifold(factor.dim())?.project(factor);
+        Ok(())
     }
 
     /// The cost of `factor` without the constant.

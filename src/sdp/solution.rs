@@ -17,10 +17,17 @@ pub enum Status {
     /// [`Solution::infeasibility`] is within the tolerance. So is the root mean square of the
     /// violations, each relative to the size of its own constraint's terms.
     Optimal,
+    /// The constraints of a [`Program`](super::Program) are met as for `Optimal`, and the gap and the
+    /// [`Solution::dual_infeasibility`] are within the tolerance, but no bound proves that. The dual
+    /// has no interior point, as with free scalars; or the objective is zero to within the tolerance.
+    Converged,
     /// No X satisfies the constraints of a [`Program`](super::Program). The
-    /// [multipliers](Certificate::multipliers) y are then also a Farkas ray: Σ yₖAₖ ⪰ 0 and bᵀy < 0.
-    /// The certificate's [`Evidence`] says whether that is proved.
+    /// [multipliers](Solution::multipliers) y are a Farkas ray: Σ yₖAₖ − Z ⪰ 0 and bᵀy < 0. If that is
+    /// proved, there is a certificate, whose bound is infinite.
     Infeasible,
+    /// A [`Program`](super::Program) is feasible, and its factor and scalars are a ray along which the
+    /// objective improves without end. The ray meets the constraints to eight digits, and is no proof.
+    Unbounded,
     /// The iterations ran out.
     IterationLimit,
     /// The time ran out.
@@ -47,7 +54,9 @@ impl fmt::Display for Status {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(match self {
             Self::Optimal => "optimal",
+            Self::Converged => "converged",
             Self::Infeasible => "infeasible",
+            Self::Unbounded => "unbounded",
             Self::IterationLimit => "iteration_limit",
             Self::TimeLimit => "time_limit",
             Self::RankLimit => "rank_limit",
@@ -68,10 +77,12 @@ pub struct Certificate {
     /// maximised. The bound is the sum of their traces, negated for a maximum. A
     /// [`Program`](super::Program) has `multipliers` instead.
     pub dual: Option<Array3<f64>>,
-    /// For a [`Program`](super::Program): y with C + Σ yₖAₖ ⪰ 0, C being as above. The multiplier of
+    /// For a [`Program`](super::Program): y with C + Σ yₖAₖ − Z ⪰ 0, C being as above. The multiplier of
     /// a constraint ≤ is not negative, and the multiplier of a constraint ≥ is not positive. The bound
     /// is −bᵀy for a minimum, and bᵀy for a maximum.
     pub multipliers: Option<Array1<f64>>,
+    /// Z ≥ 0 for each [doubly nonnegative](super::Cone::DoublyNonnegative) block. Elsewhere Z is zero.
+    pub entry_multipliers: Vec<Array2<f64>>,
     /// How the slack was shown to be semidefinite.
     pub evidence: Evidence,
 }
@@ -110,12 +121,24 @@ pub struct Solution {
     pub status: Status,
     /// ⟨C, X⟩ at X = factor · factorᵀ.
     pub objective: f64,
-    /// The n × r factor.
+    /// The n × r factor. Each block of X is the Gram matrix of its rows. The row of a scalar has the root
+    /// of that scalar, with its sign, in the first column.
     pub factor: Array2<f64>,
+    /// The nonnegative and free scalars of a [`Program`](super::Program), in order.
+    pub scalars: Array1<f64>,
+    /// For a [`Program`](super::Program), those of the [certificate](Certificate::multipliers), or
+    /// estimates if there is none.
+    pub multipliers: Option<Array1<f64>>,
+    /// Likewise for the [entries](Certificate::entry_multipliers) of each doubly nonnegative block.
+    pub entry_multipliers: Vec<Array2<f64>>,
     /// For a [`Program`](super::Program), the norm of the violations of its constraints, over
     /// 1 + ‖b‖₂. Other problems are always feasible.
     pub infeasibility: Option<f64>,
-    /// The dual bound. It is absent only if a matrix-free cost was stopped early.
+    /// For a [`Program`](super::Program) without a certificate: minus the lowest eigenvalue of the
+    /// slack, times the trace of X, over the objective. The rows of X are first scaled alike.
+    pub dual_infeasibility: Option<f64>,
+    /// The dual bound. It is absent if a matrix-free cost was stopped early, or if no interior point of
+    /// the dual was found for a [`Program`](super::Program) that does not bound its trace.
     pub certificate: Option<Certificate>,
     /// The largest gap that counts as optimal: tolerance · |objective|, or the rounding floor of about
     /// 1e-12 · Σ|Cᵢⱼ| if that is larger.
@@ -145,9 +168,10 @@ impl Solution {
         self.certificate.as_ref().map(|found| found.bound)
     }
 
-    /// |objective − bound|.
+    /// |objective − bound|, if the bound is finite.
     pub fn gap(&self) -> Option<f64> {
-        self.bound().map(|bound| (self.objective - bound).abs())
+        let bound = self.bound().filter(|bound| bound.is_finite());
+        bound.map(|bound| (self.objective - bound).abs())
     }
 
     /// The gap over |objective|, unless the objective is zero to rounding.

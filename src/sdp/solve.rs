@@ -2,11 +2,11 @@
 
 use super::context::Context;
 use super::control::Control;
-use super::formulation::{BlockDiagonal, Conic, Formulation, Paper, Schur};
+use super::formulation::{BlockDiagonal, Formulation, Paper, Schur};
 use super::problem::{Problem, Structure};
 use super::settings::{Method, Settings};
 use super::solution::Solution;
-use super::staircase;
+use super::{conic, staircase};
 use crate::linalg::parallel;
 use crate::{Error, Result};
 
@@ -30,13 +30,13 @@ impl Problem {
         };
         // The user's start and snapshots are in the variable of the program, and not the scaled one.
         let (mut warnings, given) = (Vec::new(), control.multipliers.take());
-        control.multipliers = Some(constraints.first_multipliers(given, &mut warnings)?.into());
+        control.multipliers = Some(constraints.first_multipliers(given, &mut warnings)?);
         if let Some(start) = &mut control.start {
             *start = constraints.scaled(start)?;
         }
         let restored = |mut solution: Solution| {
             solution.warnings.splice(..0, warnings.clone());
-            constraints.restore(&mut solution, settings.tolerance);
+            constraints.restore(&mut solution);
             solution
         };
         let mut control = control;
@@ -58,8 +58,7 @@ impl Problem {
                 }),
                 Structure::Schur(rows) => Box::new(Schur::new(context, &**rows)?),
                 Structure::Conic(constraints) => {
-                    let multipliers = control.multipliers.take().unwrap_or_default();
-                    Box::new(Conic::new(context, constraints, multipliers.to_vec())?)
+                    return conic::solve(context, constraints, control);
                 }
             };
             if settings.method == Method::AdmmPaper {
@@ -68,7 +67,9 @@ impl Problem {
             staircase::solve(&*formulation, control)
         };
         let entries = self.cost.explicit().map(|matrix| matrix.sparse.stored());
-        let entries = entries.unwrap_or(usize::MAX);
+        // The constraints may have far more entries than the cost.
+        let is_conic = matches!(self.structure, Structure::Conic(_));
+        let entries = entries.filter(|_| !is_conic).unwrap_or(usize::MAX);
         let solution = parallel::in_pool(settings.threads, entries, self.space(), job)??;
         if !solution.objective.is_finite() {
             let name = "a product with the cost";

@@ -9,7 +9,7 @@ use super::text::Text;
 use crate::Result;
 use crate::linalg::LinearForm;
 use crate::problems::{CooMatrix, Pairs, Repeats, Rule};
-use crate::sdp::Program;
+use crate::sdp::{Cone, Program};
 pub use file::SdpFile;
 use syntax::Listed;
 pub(super) use syntax::{is_comment, is_start};
@@ -53,6 +53,10 @@ fn general(listed: Listed, repeats: &mut Repeats, text: &Text<'_>) -> Result<Sdp
     }
     let cost = listed.cost.sorted(&text.stop)?.coefficients(repeats);
     let mut builder = Program::maximize(listed.size, LinearForm::new(cost.iter().copied()));
+    builder = builder.cones(listed.blocks.iter().map(|block| match block.is_diagonal {
+        true => Cone::Nonnegative(block.size.get()),
+        false => Cone::Semidefinite(block.size.get()),
+    }));
     for (form, right_side) in forms.into_iter().zip(listed.right_sides) {
         builder = builder.equal(form, right_side);
     }

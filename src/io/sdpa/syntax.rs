@@ -18,7 +18,7 @@ const SECTIONS: [(&str, &str); 2] = [
 #[derive(Clone, Copy)]
 pub(super) struct Block {
     first_row: u32,
-    size: Size,
+    pub(super) size: Size,
     pub(super) is_diagonal: bool,
 }
 

@@ -1,6 +1,6 @@
-//! Products between the rows of one matrix, and projections within groups of its rows.
+//! Products between the rows of one matrix.
 
-use super::elementwise::{row_combine, row_dot};
+use super::elementwise::row_dot;
 use super::simd::{for_rows, kernel};
 use crate::linalg::Real;
 
@@ -12,18 +12,6 @@ kernel! {
         for (out, &(i, j)) in out.iter_mut().zip(pairs) {
             let (left, right) = (&x[i as usize * width..], &x[j as usize * width..]);
             *out = row_dot(simd, &left[..width], right);
-        }
-    }
-}
-
-kernel! {
-    /// `vᵢ ← vᵢ − scale · ⟨xᵢ, vᵢ⟩ xᵢ` in every block of `block` scalars.
-    pub(crate) fn remove_parallel<'a, F>(
-        v: &'a mut [F], x: &'a [F], block: usize, scale: F
-    ) -> (), on for_rows::<F>(block), |simd| {
-        for (v, x) in v.chunks_exact_mut(block).zip(x.chunks_exact(block)) {
-            let along = scale * row_dot(simd, x, v);
-            row_combine(simd, v, F::one(), [x], [-along]);
         }
     }
 }

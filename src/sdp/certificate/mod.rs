@@ -317,6 +317,7 @@ pub(super) fn dual_certificate(
         bound: problem.sign * bound + 0.0,
         dual: Some(dual.expect("a block for every d rows")),
         multipliers: None,
+        entry_multipliers: Vec::new(),
         evidence,
     }
 }

@@ -1,69 +1,41 @@
-//! General linear constraints, in the form that the staircase solves.
+//! General linear constraints, in the form in which they are solved.
 //!
-//! Each constraint is treated in one of three ways. Bounds on the trace of a group of rows
-//! define the manifold, and the rows are scaled so that the whole trace is n, as for a unit
-//! diagonal. A constraint such as uᵀXu = 0 confines X to a face of the cone. The other constraints are
-//! penalised in an augmented Lagrangian.
+//! Each constraint is treated in one of three ways. A bound on the trace of a group of rows is kept
+//! exactly, and those rows are scaled to a mean diagonal entry of 1. A constraint such as uᵀXu = 0
+//! confines X to a face of the cone. The other constraints are penalised in an augmented Lagrangian.
+//!
+//! A row that is in no group is **unconstrained** in norm, and takes its scale from the data.
+//! A nonnegative scalar is a block of one row. A free scalar is an entry X(j, o), where the row o is
+//! added with X(o, o) = 1.
 
 mod dual;
+mod equilibration;
 mod face;
+mod infeasibility;
+mod panels;
 mod presolve;
+mod row_map;
+mod statement;
 mod trace;
 
 use std::ops::Range;
+use std::sync::Arc;
 
-use ndarray::{Array1, Array2, s};
+use ndarray::{Array1, Array2};
 
 use super::solution::{Solution, Status};
-use super::tuning;
-use crate::linalg::LinearForm;
 use crate::linalg::forms::Forms;
 use crate::{Error, Result};
+pub(super) use dual::Multipliers;
 use face::Face;
-pub(super) use face::{Minorant, Terms};
-use presolve::RowMap;
+pub(super) use face::Minorant;
+pub(super) use panels::{Kind, Panel, Panels};
+use row_map::RowMap;
+pub use statement::Cone;
+pub(super) use statement::{Constraint, Relation, Statement};
 
 /// A number under this share of the size of its neighbours is taken for zero.
 const NEGLIGIBLE: f64 = 1e-12;
-
-/// How ⟨A, X⟩ compares with its right-hand side.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Relation {
-    Equal,
-    AtMost,
-    AtLeast,
-}
-
-impl Relation {
-    /// Whether y(⟨A, X⟩ − b) ≤ 0 at every feasible X, for this `multiplier` y.
-    fn allows(self, multiplier: f64) -> bool {
-        self == Self::Equal || self.sign() * multiplier >= 0.0
-    }
-
-    /// The factor that turns an inequality into one of the form ≤.
-    pub(super) fn sign(self) -> f64 {
-        if self == Self::AtLeast { -1.0 } else { 1.0 }
-    }
-}
-
-/// A comparison of ⟨A, X⟩ with `value`.
-#[derive(Clone, Debug)]
-pub(super) struct Constraint {
-    pub form: LinearForm,
-    pub relation: Relation,
-    pub value: f64,
-}
-
-/// A program as the user gave it.
-#[derive(Clone, Debug, Default)]
-pub(super) struct Statement {
-    pub size: usize,
-    pub cost: LinearForm,
-    /// For each row, a bound on the errors that the cost had before it was given. It may be empty.
-    pub cost_error: Vec<f64>,
-    pub maximize: bool,
-    pub constraints: Vec<Constraint>,
-}
 
 /// Consecutive rows whose mean diagonal entry is 1.
 #[derive(Clone, Debug)]
@@ -77,18 +49,21 @@ pub(super) struct Group {
 
 impl Group {
     /// The rows that belong to the user's X.
-    fn user_rows(&self) -> Range<usize> {
+    pub(super) fn user_rows(&self) -> Range<usize> {
         self.rows.start..self.rows.end - usize::from(self.has_slack)
     }
 }
 
-/// A constraint of the augmented Lagrangian: `scale` · (⟨A, X⟩ − `value`) is zero, or at most zero.
-/// A and the value are the user's, perhaps less a multiple of the traces that the manifold fixes.
+/// A constraint of the augmented Lagrangian: ⟨Â, X⟩ − `value` is zero, or at most zero. Â has a norm
+/// of 1. It is `scale` times the user's A, perhaps less multiples of the traces that groups fix.
 #[derive(Clone, Debug)]
 pub(super) struct Penalised {
     pub index: usize,
     pub scale: f64,
     pub value: f64,
+    pub is_inequality: bool,
+    /// Each group whose trace was taken out of A, with its multiple.
+    pub traces: Vec<(usize, f64)>,
 }
 
 /// The constraints of a program, and its cost to minimise, in the scaled variable.
@@ -103,168 +78,119 @@ pub(super) struct LinearConstraints {
     /// The errors of the statement's cost, for the scaled rows.
     cost_error: Vec<f64>,
     pub penalised: Vec<Penalised>,
-    pub penalised_forms: Forms,
+    pub panels: Panels,
     pub face: Face,
     pub groups: Vec<Group>,
-    row_map: RowMap,
-    /// n‖C‖_F, the unit of the penalty. It is 1 for a cost of zero.
-    pub cost_scale: f64,
-    /// No point of the manifold has a higher cost.
-    pub highest_cost: f64,
+    /// The rows that are in no group. They follow the others.
+    pub unconstrained: Range<usize>,
+    pub row_map: RowMap,
+    /// ‖C‖_F, or 1/n for a cost of zero.
+    pub cost_norm: f64,
+    pub has_cost: bool,
+    /// The program as it was given, if it has unconstrained rows, and so may be unbounded.
+    pub statement: Option<Arc<Statement>>,
 }
 
 impl LinearConstraints {
     /// Whether the constraints do no more than fix each diagonal entry of X.
     pub(super) fn only_fix_diagonal(&self) -> bool {
-        let has_single_rows = self.groups.iter().all(|group| group.rows.len() == 1);
-        has_single_rows && self.penalised.is_empty() && self.face.basis.is_empty()
+        self.panels.list.is_empty()
     }
 
-    /// The largest share of a bound on the trace that `factor` uses; or 1 if X = 0 is feasible, since
-    /// the data then give X no scale but those bounds.
-    pub(super) fn used_share(&self, factor: &Array2<f64>) -> f64 {
-        let holds_at_zero = |&(relation, b): &(Relation, f64)| {
-            b == 0.0 || (relation != Relation::Equal && relation.sign() * b > 0.0)
-        };
-        let share = |group: &Group| match group.has_slack {
-            true => factor.slice(s![group.user_rows(), ..]).pow2().sum() / group.rows.len() as f64,
-            false => 1.0,
-        };
-        let least = f64::from(self.right_sides.iter().all(holds_at_zero));
-        self.groups.iter().map(share).fold(least, f64::max)
-    }
-
-    /// ⟨Aₖ, σσᵀ⟩ − bₖ for each constraint.
-    fn residuals(&self, factor: &Array2<f64>) -> Vec<f64> {
-        let values = self.forms.values(factor).into_iter().zip(&self.right_sides);
-        values.map(|(value, side)| value - side.1).collect()
-    }
-
-    /// The violation of each constraint, from its residual, and its right-hand side.
-    fn violations(&self, residuals: &[f64]) -> impl Iterator<Item = (f64, f64)> {
-        let pairs = residuals.iter().zip(&self.right_sides);
-        pairs.map(|(&residual, &(relation, value))| match relation {
-            Relation::Equal => (residual, value),
-            _ => ((relation.sign() * residual).max(0.0), value),
-        })
-    }
-
-    /// The norm of the violations among the `residuals`, over 1 + ‖b‖₂.
-    fn infeasibility(&self, residuals: &[f64]) -> f64 {
-        let (mut violated, mut given) = (0.0, 0.0);
-        for (violation, value) in self.violations(residuals) {
-            violated += violation * violation;
-            given += value * value;
-        }
-        f64::sqrt(violated) / (1.0 + f64::sqrt(given))
-    }
-
-    /// What the tolerance bounds: the larger of the infeasibility and the backward error.
-    pub(super) fn strict_infeasibility(&self, factor: &Array2<f64>) -> f64 {
-        let residuals = self.residuals(factor);
-        (self.backward_error(factor, &residuals)).max(self.infeasibility(&residuals))
-    }
-
-    /// The larger of the root mean square of the relative violations, and a share of the worst.
-    /// Each is relative to the size of its constraint's terms, |b| + ‖DAD‖_F, where D² is the diagonal
-    /// of X. Scaling a constraint, the data or the rows of X does not change it.
-    ///
-    /// If b is zero, all the terms may vanish at the optimum, so Xᵢᵢ then counts as at least the mean
-    /// of its group.
-    fn backward_error(&self, factor: &Array2<f64>, residuals: &[f64]) -> f64 {
-        let diagonal = Vec::from_iter(factor.outer_iter().map(|row| row.dot(&row)));
-        let mut raised = diagonal.clone();
-        for group in &self.groups {
-            let own = &mut raised[group.user_rows()];
-            let mean = (own.iter().sum::<f64>() / own.len() as f64).max(NEGLIGIBLE);
-            own.iter_mut().for_each(|entry| *entry = entry.max(mean));
-        }
-        let sizes = |forms: &Forms, values: &mut dyn Iterator<Item = f64>| {
-            let [norms, raised] = [&diagonal, &raised].map(|squares| forms.scaled_norms(squares));
-            Vec::from_iter(values.enumerate().map(|(k, value)| {
-                let is_homogeneous = value.abs() <= NEGLIGIBLE * raised[k];
-                value.abs() + if is_homogeneous { raised[k] } else { norms[k] }
-            }))
-        };
-        let mut all = sizes(&self.forms, &mut self.right_sides.iter().map(|side| side.1));
-        let values = &mut self.penalised.iter().map(|each| each.value);
-        for (each, size) in self
-            .penalised
-            .iter()
-            .zip(sizes(&self.penalised_forms, values))
-        {
-            all[each.index] = size;
-        }
-        let (mut squares, mut worst) = (0.0, 0.0_f64);
-        for ((violation, _), size) in self.violations(residuals).zip(all) {
-            let error = violation.abs() / size.max(f64::MIN_POSITIVE);
-            (squares, worst) = (squares + error * error, worst.max(error));
-        }
-        f64::sqrt(squares / residuals.len() as f64).max(worst / tuning::WORST_VIOLATION)
+    /// Whether X = 0 is feasible. The data then give X no scale but its bounds.
+    pub(super) fn allow_zero(&self) -> bool {
+        (self.right_sides.iter()).all(|&(relation, b)| relation.violation(-b) == 0.0)
     }
 
     /// Turns the `solution` of the scaled program into a solution of the user's program. The `dual`
-    /// of a fixed diagonal becomes multipliers, and a certificate may turn out to prove
-    /// infeasibility.
-    pub(super) fn restore(&self, solution: &mut Solution, tolerance: f64) {
+    /// of a fixed diagonal becomes multipliers.
+    pub(super) fn restore(&self, solution: &mut Solution) {
         if let Some(of_blocks) = solution.certificate.take_if(|found| found.dual.is_some()) {
-            solution.certificate = self.certificate(&vec![0.0; self.right_sides.len()], &of_blocks);
-            let is_close = solution
-                .gap()
-                .is_some_and(|gap| gap <= solution.allowed_gap);
+            solution.certificate = self.certificate(&self.no_multipliers(1.0), &of_blocks);
+            let is_close = (solution.gap()).is_some_and(|gap| gap <= solution.allowed_gap);
             if solution.status == Status::Optimal && !is_close {
                 solution.status = Status::Stalled;
             }
         }
-        let found = solution.certificate.as_ref();
-        let unsolved = found.filter(|_| solution.status != Status::Optimal);
-        if let Some(ray) = unsolved.and_then(|found| self.farkas_ray(found)) {
-            (solution.status, solution.certificate) = (Status::Infeasible, Some(ray));
+        if let Some(found) = &solution.certificate {
+            solution.multipliers = found.multipliers.clone();
+            solution.entry_multipliers = found.entry_multipliers.clone();
         }
-        let is_short = self.strict_infeasibility(&solution.factor) > tolerance;
-        if solution.status == Status::Stalled && is_short {
-            let warning = "the constraints were not met to the tolerance; the program may be \
-                           infeasible, or have no strictly feasible point";
-            solution.warnings.push(warning.to_owned());
+        // A ray comes from a program of its own, and is in the user's variable already.
+        if solution.status != Status::Unbounded {
+            let residuals = self.residuals(&solution.factor);
+            let negative = self.negative_entries(&solution.factor, None);
+            solution.infeasibility = Some(self.infeasibility(&residuals, &negative));
+            solution.factor = self.row_map.restored(&solution.factor, &residuals);
+            solution.scalars = self.row_map.scalars(&solution.factor);
         }
-        let residuals = self.residuals(&solution.factor);
-        solution.factor = self.row_map.restored(&solution.factor, &residuals);
-        solution.infeasibility = Some(self.infeasibility(&residuals));
     }
 
-    /// The multipliers to start from: the `given` values for the penalised constraints, and zeros for
-    /// the others. A list of the wrong length gives zeros and a warning.
+    /// The multipliers of the penalised constraints to start from, out of the user's. A list of the
+    /// wrong length gives zeros and a warning.
     pub(super) fn first_multipliers(
         &self,
         given: Option<Array1<f64>>,
         warnings: &mut Vec<String>,
-    ) -> Result<Vec<f64>> {
+    ) -> Result<Array1<f64>> {
         let count = self.right_sides.len();
-        let (given, mut values) = (given.unwrap_or(Array1::zeros(count)), vec![0.0; count]);
+        let mut given = given.unwrap_or(Array1::zeros(count));
         if given.len() != count {
             warnings.push(format!(
                 "the start has {} multipliers for {count} constraints, so only its factor is used",
                 given.len()
             ));
-            return Ok(values);
+            given = Array1::zeros(count);
         }
         Error::check_finite("the start's list of multipliers", &given)?;
-        for &Penalised { index, .. } in &self.penalised {
-            if self.right_sides[index].0.allows(given[index]) {
-                values[index] = given[index];
-            }
-        }
-        Ok(values)
+        let scaled = |each: &Penalised| match given[each.index] / each.scale {
+            ..0.0 if each.is_inequality => 0.0,
+            multiplier => multiplier,
+        };
+        Ok(self.penalised.iter().map(scaled).collect())
     }
 
     /// The scaled factor for a `factor` of the user's X, with the rows of slack variables filled in.
     pub(super) fn scaled(&self, factor: &Array2<f64>) -> Result<Array2<f64>> {
         let mut scaled = self.row_map.scaled(factor)?;
         for group in self.groups.iter().filter(|group| group.has_slack) {
-            let rows = scaled.slice(s![group.rows.clone(), ..]);
+            let rows = scaled.slice(ndarray::s![group.rows.clone(), ..]);
             let missing = group.rows.len() as f64 - rows.pow2().sum();
             scaled[[group.rows.end - 1, 0]] = missing.max(0.0).sqrt();
         }
         Ok(scaled)
+    }
+
+    /// The user's objective at a `ray` in the user's variable.
+    pub(super) fn cost_along(&self, ray: &Array2<f64>) -> f64 {
+        let value = |scaled| self.sign * self.forms.values(&scaled)[self.right_sides.len()];
+        self.row_map.scaled(ray).map_or(f64::NAN, value)
+    }
+
+    /// A program without a cost whose feasible points are the rays along which this program is
+    /// unbounded. Its constraints, and the cost that must fall by 1, have unit norms in the scaled
+    /// variable. So its infeasibility is the violation along the ray, relative to the gain.
+    pub(super) fn recession(&self) -> Option<Statement> {
+        let mut program = Statement::clone(self.statement.as_ref()?);
+        let is_bounded = |&(row, _): &(usize, f64)| !self.unconstrained.contains(&row);
+        let targets = &self.row_map.targets[..program.size];
+        let kept =
+            Vec::from_iter((0..).zip(targets).map(|(row, target)| {
+                (!target.as_ref().is_some_and(is_bounded)).then_some((row, 1.0))
+            }));
+        let size = program.size;
+        for form in program.forms_mut() {
+            *form = form.substituted(&kept, size);
+            let norm = self.row_map.scaled_norm(form);
+            form.scale(if norm > 0.0 { norm.recip() } else { 1.0 });
+        }
+        (program.constraints.iter_mut()).for_each(|each| each.value = 0.0);
+        program.constraints.push(Constraint {
+            form: std::mem::take(&mut program.cost),
+            relation: Relation::Equal,
+            value: -self.sign,
+        });
+        program.cost_error.clear();
+        Some(program)
     }
 }

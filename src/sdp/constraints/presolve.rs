@@ -1,15 +1,16 @@
-//! From the user's program to the scaled one, and the way back for its factor.
+//! From the user's program to the scaled program.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
-use ndarray::Array2;
-
+use super::row_map::{RowMap, SlackVariable};
 use super::trace::{self, TraceConstraint};
 use super::{
-    Constraint, Face, Group, LinearConstraints, NEGLIGIBLE, Penalised, Relation, Statement,
+    Cone, Constraint, Face, Group, LinearConstraints, NEGLIGIBLE, Panels, Penalised, Relation,
+    Statement, equilibration, panels,
 };
+use crate::linalg::LinearForm;
 use crate::linalg::forms::Forms;
-use crate::linalg::{LinearForm, SparsePlusLowRank, SymmetricOperator};
 use crate::{Error, Result, Stop};
 
 /// The scale of a row must lie within this factor of one, so that no product overflows.
@@ -19,150 +20,160 @@ const MAX_ROW_SCALE: f64 = 1e25;
 /// a seventh of it.
 const MOSTLY_FIXED: f64 = 0.99;
 
-/// How the rows of the user's X relate to the scaled ones.
-#[derive(Debug)]
-pub(super) struct RowMap {
-    /// For each of the user's rows that is kept, its scaled row and what to multiply that row by.
-    targets: Vec<Option<(usize, f64)>>,
-    slacks: Vec<SlackVariable>,
-    scaled_size: usize,
-}
-
-/// A diagonal entry of X that occurs in one equality alone, and turns it into an inequality.
-#[derive(Debug)]
-struct SlackVariable {
-    row: usize,
-    constraint: usize,
-    coefficient: f64,
-}
-
-impl RowMap {
-    /// The user's factor, where the constraints have these `residuals` without their slacks.
-    pub(super) fn restored(&self, factor: &Array2<f64>, residuals: &[f64]) -> Array2<f64> {
-        let mut restored = Array2::zeros((self.targets.len(), factor.ncols()));
-        for (mut row, target) in restored.outer_iter_mut().zip(&self.targets) {
-            if let Some((scaled, scale)) = *target {
-                row.scaled_add(scale, &factor.row(scaled));
-            }
-        }
-        for slack in &self.slacks {
-            let value = -residuals[slack.constraint] / slack.coefficient;
-            restored[[slack.row, 0]] = value.max(0.0).sqrt();
-        }
-        restored
-    }
-
-    /// The scaled rows of a start of the user's. The rows of slack variables are left as zeros.
-    pub(super) fn scaled(&self, factor: &Array2<f64>) -> Result<Array2<f64>> {
-        let shape = [self.targets.len(), factor.ncols().max(1)];
-        Error::check_shape("the start", &shape, factor.shape())?;
-        let mut scaled = Array2::zeros((self.scaled_size, factor.ncols()));
-        for (row, target) in factor.outer_iter().zip(&self.targets) {
-            if let Some((at, scale)) = *target {
-                scaled.row_mut(at).scaled_add(scale.recip(), &row);
-            }
-        }
-        Ok(scaled)
-    }
-}
-
 impl LinearConstraints {
-    /// The scaled form of the `program`, and the matrix of the cost that it minimises.
-    pub(in crate::sdp) fn new(
-        mut program: Statement,
-        stop: &Stop,
-    ) -> Result<(Self, SparsePlusLowRank<f64>)> {
-        let (size, cost, constraints) = (program.size, &mut program.cost, &mut program.constraints);
+    /// The scaled form of the `given` program.
+    pub(in crate::sdp) fn new(given: Arc<Statement>, stop: &Stop) -> Result<Self> {
+        let (mut program, size) = (Statement::clone(&given), given.size);
         let sign = if program.maximize { -1.0 } else { 1.0 };
-        cost.entries.iter_mut().for_each(|entry| entry.2 *= sign);
-        cost.terms.iter_mut().for_each(|term| term.0 *= sign);
-        let (kept, slacks) = remove_slacks(size, cost, constraints);
-        if kept.is_empty() {
-            let reason = "it has no variable but slacks, so there is nothing to optimise";
-            return Err(Error::invalid("program", reason));
+        program.cost.scale(sign);
+        let is_free = lift_free_scalars(&mut program);
+        let (is_used, slacks) = remove_slacks(&mut program);
+        let wanted = Vec::from_iter(
+            is_used
+                .iter()
+                .zip(&is_free)
+                .map(|(used, free)| used & !free),
+        );
+        let mut traces = trace::partition(&wanted, &program.constraints, stop)?;
+        if program.size > size {
+            traces.push(TraceConstraint {
+                rows: vec![(size, 1.0)],
+                total: 1.0,
+                is_inequality: false,
+                combination: Vec::new(),
+            });
         }
-        let mut targets = vec![None; size];
-        (kept.iter().enumerate()).for_each(|(at, &row)| targets[row] = Some((at, 1.0)));
-        let compact = |each: &Constraint| Constraint {
-            form: each.form.substituted(&targets, kept.len()),
-            ..*each
-        };
-        let compacted = Vec::from_iter(constraints.iter().map(compact));
-        let traces = trace::partition(kept.len(), &compacted, stop)?;
-        drop(compacted);
-        let groups = map_rows(&traces, &kept, &mut targets)?;
-        let n = groups.last().map_or(0, |group| group.rows.end);
+        let (groups, mut targets) = group_rows(&traces, program.size);
+        let bounded = groups.last().map_or(0, |group| group.rows.end);
+        let n =
+            bounded + place_unconstrained(&program, (&is_used, &is_free), bounded, &mut targets);
+        check_scales(&targets)?;
 
         // A constraint that is part of a trace constraint must cancel the entries of the other parts,
-        // so it is not compressed. If it is the only part, the manifold keeps it.
-        let mut is_part = vec![false; constraints.len()];
+        // so it is not compressed. If it is the only part, its group keeps it.
+        let mut is_part = vec![false; program.constraints.len()];
         let mut is_kept = is_part.clone();
         for trace in &traces {
             for &(k, _) in &trace.combination {
-                is_part[k] = true;
-                is_kept[k] = trace.combination.len() == 1 && !trace.is_contradictory;
+                (is_part[k], is_kept[k]) = (true, trace.combination.len() == 1);
             }
         }
-        cost.compress(size);
-        let cost = cost.substituted(&targets, n);
-        let (mut face, mut penalised, mut centred_forms) =
-            (Face::default(), Vec::new(), Vec::new());
-        for (index, constraint) in constraints.iter_mut().enumerate() {
+        program.cost.compress(program.size);
+        program.cost = program.cost.substituted(&targets, n);
+        let (mut face, mut penalised, mut forms) = (Face::default(), Vec::new(), Vec::new());
+        for (index, constraint) in program.constraints.iter_mut().enumerate() {
             let is_face = !is_kept[index] && face.take(index, constraint, &targets, n);
             if !is_part[index] {
-                constraint.form.compress(size);
+                constraint.form.compress(program.size);
             }
             constraint.form = constraint.form.substituted(&targets, n);
             if !is_kept[index] && !is_face {
-                let (form, value) = centred(constraint, &groups).unzip();
-                let value = value.unwrap_or(constraint.value);
-                // A form with no entries takes its scale from its right-hand side.
-                let norms = [
-                    n as f64 * form.as_ref().unwrap_or(&constraint.form).norm(),
-                    value.abs(),
-                ];
-                let norm = norms.into_iter().find(|&norm| norm > 0.0).unwrap_or(1.0);
-                let scale = constraint.relation.sign() / norm;
-                penalised.push(Penalised {
-                    index,
-                    scale,
-                    value,
-                });
-                centred_forms.push(form);
+                let (each, form) = normalised(index, constraint, &groups);
+                penalised.push(each);
+                forms.push(form);
             }
         }
+        forms.push(program.cost.clone());
 
-        let matrix = Forms::new(n, [&cost]).combination(&[1.0])?;
-        let row_sums = matrix.row_sums().into_iter().flatten();
-        let cost_scale = n as f64 * cost.norm();
-        let scaled = Self {
-            right_sides: constraints.iter().map(|c| (c.relation, c.value)).collect(),
-            forms: Forms::new(n, constraints.iter().map(|c| &c.form).chain([&cost])),
-            cost_error: scaled_errors(&program.cost_error, &targets, n),
-            penalised_forms: Forms::new(
+        let of_block = |rows: std::ops::Range<usize>| rows.filter_map(|row| targets[row]).collect();
+        let blocks = given.rows_of(is_doubly_nonnegative).into_iter();
+        let row_map = RowMap {
+            slacks,
+            scaled_size: n,
+            scalars: given.rows_of(Cone::has_scalars),
+            free: given.rows_of(|cone| matches!(cone, Cone::Free(_))),
+            unit_row: targets.get(size).copied().flatten().map(|target| target.0),
+            doubly_nonnegative: blocks.map(of_block).collect(),
+            targets: targets[..size].to_vec(),
+        };
+        let is_plain = penalised.is_empty() && face.basis.is_empty() && groups.len() == n;
+        let mut panels = Panels::default();
+        if !is_plain || !row_map.doubly_nonnegative.is_empty() || row_map.unit_row.is_some() {
+            let rows = |block: &Vec<(usize, f64)>| block.iter().map(|target| target.0).collect();
+            let blocks = panels::blocks(
                 n,
-                (penalised.iter().zip(&centred_forms))
-                    .map(|(each, form)| form.as_ref().unwrap_or(&constraints[each.index].form)),
-            ),
+                program.forms(),
+                row_map.doubly_nonnegative.iter().map(rows),
+            );
+            panels = Panels::new(&blocks, &row_map, &groups, &forms);
+        }
+        let cost_norm = program.cost.norm();
+        Ok(Self {
+            right_sides: Vec::from_iter(program.constraints.iter().map(|c| (c.relation, c.value))),
+            forms: Forms::new(n, program.forms()),
+            cost_error: scaled_errors(&program.cost_error, &targets, n),
             penalised,
+            panels,
             sign,
             face,
             groups,
-            row_map: RowMap {
-                targets,
-                slacks,
-                scaled_size: n,
+            unconstrained: bounded..n,
+            row_map,
+            has_cost: cost_norm > 0.0,
+            cost_norm: if cost_norm > 0.0 {
+                cost_norm
+            } else {
+                (n as f64).recip()
             },
-            cost_scale: if cost_scale > 0.0 { cost_scale } else { 1.0 },
-            highest_cost: n as f64 * row_sums.fold(0.0, f64::max),
-        };
-        Ok((scaled, matrix))
+            statement: (bounded < n).then_some(given),
+        })
     }
 }
 
-/// The form and the right-hand side of `constraint` without the multiples of the traces that the manifold
-/// fixes, if those are nearly all of it. Beside them, any violation of the rest would look small.
-fn centred(constraint: &Constraint, groups: &[Group]) -> Option<(LinearForm, f64)> {
+fn is_doubly_nonnegative(cone: Cone) -> bool {
+    matches!(cone, Cone::DoublyNonnegative(_))
+}
+
+/// Moves each free scalar to the column of one more row, if any is used. Returns whether each row is
+/// that of a free scalar or the added row.
+fn lift_free_scalars(program: &mut Statement) -> Vec<bool> {
+    let (unit, mut is_free) = (program.size, vec![false; program.size + 1]);
+    let free = program.rows_of(|cone| matches!(cone, Cone::Free(_)));
+    free.into_iter()
+        .flatten()
+        .for_each(|row| is_free[row] = true);
+    for entry in program.forms_mut().flat_map(|form| &mut form.entries) {
+        if is_free[entry.0] {
+            (entry.1, is_free[unit]) = (unit, true);
+        }
+    }
+    if is_free[unit] {
+        program.size += 1;
+        for (_, vector) in program.forms_mut().flat_map(|form| &mut form.terms) {
+            *vector = vector.iter().copied().chain([0.0]).collect();
+        }
+    }
+    is_free.truncate(program.size);
+    is_free
+}
+
+/// The penalised constraint for the `constraint` numbered `index`, and its form.
+fn normalised(index: usize, constraint: &Constraint, groups: &[Group]) -> (Penalised, LinearForm) {
+    let as_given = || (constraint.form.clone(), constraint.value, Vec::new());
+    let (mut form, value, traces) = centred(constraint, groups).unwrap_or_else(as_given);
+    // A form with no entries takes its scale from its right-hand side.
+    let norm = [form.norm(), value.abs()]
+        .into_iter()
+        .find(|&norm| norm > 0.0);
+    let scale = constraint.relation.sign() / norm.unwrap_or(1.0);
+    form.scale(scale);
+    let penalised = Penalised {
+        index,
+        scale,
+        value: scale * value,
+        is_inequality: constraint.relation != Relation::Equal,
+        traces,
+    };
+    (penalised, form)
+}
+
+/// The form and the right-hand side of `constraint` without the multiples of the traces that groups
+/// fix, if those are nearly all of it; and those multiples. Beside them, any violation of the rest would
+/// look small.
+fn centred(
+    constraint: &Constraint,
+    groups: &[Group],
+) -> Option<(LinearForm, f64, Vec<(usize, f64)>)> {
     let mut means = BTreeMap::<usize, f64>::new();
     for &(row, _, entry) in constraint
         .form
@@ -171,7 +182,7 @@ fn centred(constraint: &Constraint, groups: &[Group]) -> Option<(LinearForm, f64
         .filter(|entry| entry.0 == entry.1)
     {
         let number = groups.partition_point(|group| group.rows.end <= row);
-        if !groups[number].has_slack {
+        if groups.get(number).is_some_and(|group| !group.has_slack) {
             *means.entry(number).or_default() += entry / groups[number].rows.len() as f64;
         }
     }
@@ -195,19 +206,15 @@ fn centred(constraint: &Constraint, groups: &[Group]) -> Option<(LinearForm, f64
     form.entries
         .extend(diagonal.into_iter().map(|(row, entry)| (row, row, entry)));
     // What is left of a constraint that only repeats the traces is rounding.
-    (form.norm() > NEGLIGIBLE * fixed.sqrt()).then_some((form, value))
+    (form.norm() > NEGLIGIBLE * fixed.sqrt()).then(|| (form, value, means.into_iter().collect()))
 }
 
-/// Turns the equalities that have a slack variable into inequalities. Returns the rows that remain
-/// and are used, and the slack variables.
-fn remove_slacks(
-    size: usize,
-    cost: &LinearForm,
-    constraints: &mut [Constraint],
-) -> (Vec<usize>, Vec<SlackVariable>) {
+/// Turns the equalities that have a slack variable into inequalities. Returns whether each row remains
+/// and is used, and the slack variables.
+fn remove_slacks(program: &mut Statement) -> (Vec<bool>, Vec<SlackVariable>) {
     // An entry counts for both of its indices, so a slack variable has two uses.
-    let mut uses = vec![0_usize; size];
-    for form in constraints.iter().map(|each| &each.form).chain([cost]) {
+    let mut uses = vec![0_usize; program.size];
+    for form in program.forms() {
         for &(i, j, _) in &form.entries {
             uses[i] += 1;
             uses[j] += 1;
@@ -218,10 +225,13 @@ fn remove_slacks(
             }
         }
     }
+    // The first row stays if no other does, so that there is a program to solve.
+    uses[0] += usize::from(uses.iter().all(|&count| count == 0 || count == 2));
+    (program.rows_of(is_doubly_nonnegative).into_iter().flatten()).for_each(|row| uses[row] += 1);
     let mut slacks = Vec::new();
-    for (index, constraint) in constraints.iter_mut().enumerate() {
+    for (index, constraint) in program.constraints.iter_mut().enumerate() {
         let LinearForm { entries, terms } = &mut constraint.form;
-        // A constraint that fixes one diagonal entry is left for the manifold to keep.
+        // A constraint that fixes one diagonal entry is left for a group to keep.
         if terms.is_empty() && entries.len() == 1 && entries[0].2 * constraint.value > 0.0 {
             continue;
         }
@@ -240,31 +250,20 @@ fn remove_slacks(
             });
         }
     }
-    ((0..size).filter(|&row| uses[row] > 0).collect(), slacks)
+    (uses.iter().map(|&count| count > 0).collect(), slacks)
 }
 
-/// Gives the `kept` rows their targets and scales, group by group.
-fn map_rows(
-    traces: &[TraceConstraint],
-    kept: &[usize],
-    targets: &mut [Option<(usize, f64)>],
-) -> Result<Vec<Group>> {
-    let mut groups = Vec::<Group>::new();
+type Targets = Vec<Option<(usize, f64)>>;
+
+/// The groups of the `traces`, and the targets of those of the `size` rows that are in a group.
+fn group_rows(traces: &[TraceConstraint], size: usize) -> (Vec<Group>, Targets) {
+    let (mut groups, mut targets) = (Vec::<Group>::new(), vec![None; size]);
     for trace in traces {
         let first = groups.last().map_or(0, |group| group.rows.end);
         let count = trace.rows.len() + usize::from(trace.is_inequality);
         let mean = trace.total / count as f64;
         for (at, &(row, coefficient)) in (first..).zip(&trace.rows) {
-            let (row, scale) = (kept[row], (mean / coefficient).sqrt());
-            if !(MAX_ROW_SCALE.recip()..=MAX_ROW_SCALE).contains(&scale) {
-                let reason = format!(
-                    "its constraints give X a diagonal entry of about {:e}; rescale them so that \
-                     it lies between 1e-50 and 1e50",
-                    scale * scale
-                );
-                return Err(Error::invalid("program", reason));
-            }
-            targets[row] = Some((at, scale));
+            targets[row] = Some((at, (mean / coefficient).sqrt()));
         }
         groups.push(Group {
             rows: first..first + count,
@@ -272,7 +271,41 @@ fn map_rows(
             has_slack: trace.is_inequality,
         });
     }
-    Ok(groups)
+    (groups, targets)
+}
+
+/// Gives targets from `first` on to the rows that are used and have none. Returns their number.
+fn place_unconstrained(
+    program: &Statement,
+    (is_used, is_free): (&[bool], &[bool]),
+    first: usize,
+    targets: &mut Targets,
+) -> usize {
+    let rows = Vec::from_iter((0..program.size).filter(|&i| is_used[i] && targets[i].is_none()));
+    if !rows.is_empty() {
+        let mut blocks = panels::blocks(program.size, program.forms(), []);
+        (rows.iter().filter(|&&row| is_free[row])).for_each(|&row| blocks[row] = row);
+        let known = Vec::from_iter(targets.iter().map(|target| target.map(|it| it.1)));
+        let scales = equilibration::scales(program, &known, &blocks);
+        for (at, &row) in (first..).zip(&rows) {
+            targets[row] = Some((at, scales[row]));
+        }
+    }
+    rows.len()
+}
+
+fn check_scales(targets: &Targets) -> Result<()> {
+    let mut scales = targets.iter().flatten().map(|target| target.1);
+    let Some(scale) = scales.find(|it| !(MAX_ROW_SCALE.recip()..=MAX_ROW_SCALE).contains(it))
+    else {
+        return Ok(());
+    };
+    let reason = format!(
+        "its constraints give X a diagonal entry of about {:e}; rescale them so that it lies between \
+         1e-50 and 1e50",
+        scale * scale
+    );
+    Err(Error::invalid("program", reason))
 }
 
 /// Bounds on the row sums of an error matrix after the scaling, from the `errors` before it.

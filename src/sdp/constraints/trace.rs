@@ -1,8 +1,8 @@
-//! Finds the constraints that bound the trace of X, which every certificate needs.
+//! Finds the constraints that bound the trace of groups of rows of X.
 
 use super::{Constraint, Relation};
 use crate::linalg::forms::Forms;
-use crate::{Error, Result, Stop};
+use crate::{Result, Stop};
 
 /// Σ aᵢXᵢᵢ = `total` or ≤ `total`, with positive aᵢ, as a consequence of the constraints.
 #[derive(Clone, Debug)]
@@ -13,42 +13,31 @@ pub(super) struct TraceConstraint {
     pub is_inequality: bool,
     /// The constraints of which this one is a combination, with their weights.
     pub combination: Vec<(usize, f64)>,
-    /// Whether the constraints give a negative trace. `total` is then only a bound that they imply,
-    /// and the solve goes on to prove them infeasible.
-    pub is_contradictory: bool,
 }
 
-/// Trace constraints whose rows partition `0..size`, as many as can be found.
+/// Trace constraints on disjoint groups of rows, which cover as many of the `wanted` rows as can be
+/// found.
 pub(super) fn partition(
-    size: usize,
+    wanted: &[bool],
     constraints: &[Constraint],
     stop: &Stop,
 ) -> Result<Vec<TraceConstraint>> {
     let mut diagonal = Vec::from_iter(constraints.iter().enumerate().filter_map(as_given));
     diagonal.sort_by_key(|each| (each.rows.len(), each.is_inequality));
-    let (mut found, rest) = disjoint(size, diagonal.iter());
+    let (mut found, rest) = disjoint(wanted, diagonal.iter());
     if !rest.contains(&true) {
         return Ok(found);
     }
-    let (from_largest, left) = disjoint(size, diagonal.iter().rev());
+    let (from_largest, left) = disjoint(wanted, diagonal.iter().rev());
     if !left.contains(&true) {
         return Ok(from_largest);
     }
-    let whole = of_identity(&vec![true; size], constraints, stop)?.or_else(|| sum(size, &diagonal));
-    if let Some(whole) = whole {
-        found = vec![whole];
-    } else if let Some(last) = of_identity(&rest, constraints, stop)? {
-        found.push(last);
-    } else {
-        let reason = "no bound on the trace of X was found in its constraints, and a certificate \
-                      needs one; add such a constraint, or use an interior-point solver such as \
-                      Clarabel or CSDP, which suits this program";
-        return Err(Error::invalid("program", reason));
+    if let Some(whole) = of_identity(wanted, constraints, stop)?.or_else(|| sum(wanted, &diagonal))
+    {
+        return Ok(vec![whole]);
     }
-    if found.iter().any(|trace| trace.total == 0.0) {
-        let reason = "its constraints allow X, or a block of it, no positive trace, so the program \
-                      is infeasible or that block is zero";
-        return Err(Error::invalid("program", reason));
+    if !found.is_empty() {
+        found.extend(of_identity(&rest, constraints, stop)?);
     }
     Ok(found)
 }
@@ -68,17 +57,16 @@ fn as_given((index, constraint): (usize, &Constraint)) -> Option<TraceConstraint
         total: constraint.value.abs(),
         is_inequality: constraint.relation != Relation::Equal,
         combination: vec![(index, sign)],
-        is_contradictory: false,
     })
 }
 
 /// Takes each candidate that is disjoint from the candidates already taken. Also tells which rows
 /// are left.
 fn disjoint<'a>(
-    size: usize,
+    wanted: &[bool],
     candidates: impl Iterator<Item = &'a TraceConstraint>,
 ) -> (Vec<TraceConstraint>, Vec<bool>) {
-    let (mut taken, mut is_left) = (Vec::new(), vec![true; size]);
+    let (mut taken, mut is_left) = (Vec::new(), wanted.to_vec());
     for candidate in candidates {
         if candidate.rows.iter().all(|&(row, _)| is_left[row]) {
             for &(row, _) in &candidate.rows {
@@ -97,8 +85,21 @@ fn of_identity(
     constraints: &[Constraint],
     stop: &Stop,
 ) -> Result<Option<TraceConstraint>> {
+    let mut is_missing = wanted.to_vec();
+    for &(i, j, _) in constraints.iter().flat_map(|each| &each.form.entries) {
+        is_missing[i] &= i != j;
+    }
+    if is_missing.contains(&true) {
+        return Ok(None);
+    }
     let forms = Forms::new(wanted.len(), constraints.iter().map(|each| &each.form));
-    for is_inequality in [false, true] {
+    let has_inequality = constraints
+        .iter()
+        .any(|each| each.relation != Relation::Equal);
+    for is_inequality in [false, true]
+        .into_iter()
+        .filter(|&it| !it || has_inequality)
+    {
         let scale = |each: &Constraint| {
             let is_allowed = is_inequality || each.relation == Relation::Equal;
             let is_sparse = each.form.terms.is_empty() && !each.form.entries.is_empty();
@@ -112,37 +113,39 @@ fn of_identity(
             continue;
         };
         let weighted = || constraints.iter().zip(&weights);
-        if weighted().all(|(each, &weight)| each.relation.allows(weight)) {
-            let total: f64 = weighted().map(|(each, weight)| weight * each.value).sum();
+        let total: f64 = weighted().map(|(each, weight)| weight * each.value).sum();
+        if total > 0.0 && weighted().all(|(each, &weight)| each.relation.allows(weight)) {
             let rows = (0..wanted.len()).filter(|&row| wanted[row]);
             let combination = weights.into_iter().enumerate();
             return Ok(Some(TraceConstraint {
                 rows: rows.map(|row| (row, 1.0)).collect(),
-                total: total.abs(),
-                is_inequality: is_inequality || total < 0.0,
+                total,
+                is_inequality,
                 combination: combination.filter(|&(_, weight)| weight != 0.0).collect(),
-                is_contradictory: total < 0.0,
             }));
         }
     }
     Ok(None)
 }
 
-/// The sum of overlapping trace constraints, if it has every row.
-fn sum(size: usize, parts: &[TraceConstraint]) -> Option<TraceConstraint> {
-    let (mut rows, mut combination) = (Vec::from_iter((0..size).map(|row| (row, 0.0))), Vec::new());
+/// The sum of overlapping trace constraints, if it has every `wanted` row.
+fn sum(wanted: &[bool], parts: &[TraceConstraint]) -> Option<TraceConstraint> {
+    let (mut rows, mut combination) = (
+        Vec::from_iter((0..wanted.len()).map(|row| (row, 0.0))),
+        Vec::new(),
+    );
     for part in parts {
         for &(row, coefficient) in &part.rows {
             rows[row].1 += coefficient / part.total;
         }
         combination.extend(part.combination.iter().map(|&(k, w)| (k, w / part.total)));
     }
+    rows.retain(|row| wanted[row.0]);
     let has_every_row = rows.iter().all(|row| row.1 > 0.0);
     has_every_row.then(|| TraceConstraint {
         rows,
         total: parts.len() as f64,
         is_inequality: parts.iter().any(|part| part.is_inequality),
         combination,
-        is_contradictory: false,
     })
 }

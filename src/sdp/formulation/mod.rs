@@ -1,7 +1,6 @@
 //! What the staircase needs of a kind of problem, and the kinds that there are.
 
 mod block_diagonal;
-mod conic;
 mod paper;
 mod schur;
 
@@ -20,11 +19,9 @@ use crate::linalg::random::Generator;
 use crate::linalg::spectrum::Spectrum;
 use crate::linalg::subspace::Eigenpairs;
 use crate::linalg::{SymmetricOperator, aligned_zeros};
-use crate::manifold::Projection;
-pub(super) use {block_diagonal::BlockDiagonal, conic::Conic, paper::Paper, schur::Schur};
+pub(super) use {block_diagonal::BlockDiagonal, paper::Paper, schur::Schur};
 
-/// A semidefinite program as a problem in its factor σ, for one solve. The provided methods are right
-/// for identity diagonal blocks.
+/// A semidefinite program as a problem in its factor σ, for one solve.
 pub(super) trait Formulation {
     fn context(&self) -> &Context<'_>;
 
@@ -37,20 +34,8 @@ pub(super) trait Formulation {
     /// The local solver of `choice`, at the factor `start`.
     fn local_solver(&self, choice: Choice, start: Array2<f64>) -> Built<'_>;
 
-    /// Moves `factor` to the nearest point of the manifold.
-    fn project(&self, factor: &mut Array2<f64>) -> Result<()> {
-        let manifold = self.context().problem.manifold(factor.dim())?;
-        manifold.project(factor);
-        Ok(())
-    }
-
-    fn rank_rule(&self) -> RankRule {
-        RankRule::WhenNeeded
-    }
-
-    /// A rank at which some factor is optimal.
-    fn sufficient_rank(&self) -> usize {
-        rank::sufficient(self.context().problem)
+    fn may_change_rank(&self) -> bool {
+        true
     }
 
     /// The dual slack S at `factor`, and Sσ.
@@ -62,11 +47,6 @@ pub(super) trait Formulation {
     /// A certificate that needs no factor and no iteration.
     fn first_certificate(&self) -> Option<Certificate> {
         certificate::by_dominance(self.context().problem)
-    }
-
-    /// Refuses at once if the certificates that the user demands will not fit in memory.
-    fn check_room(&self, prover: &Prover) -> Result<()> {
-        prover.check_cholesky_fits(self.context())
     }
 }
 
@@ -115,17 +95,6 @@ pub(super) struct Gap {
     pub noise: f64,
 }
 
-/// When the staircase changes the rank.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum RankRule {
-    Never,
-    /// When the local solver stalls, or the singular values of the factor call for it.
-    WhenNeeded,
-    /// Also after a short search for negative curvature that follows every iteration. This is for a
-    /// local solver whose cost need not fall: the cost then judges neither a step nor a stall.
-    EveryIteration,
-}
-
 /// A factor on the manifold to start from.
 pub(super) struct Start {
     pub factor: Array2<f64>,
@@ -140,7 +109,7 @@ impl Start {
         let problem = of.context().problem;
         let mut factor = aligned_zeros(Ix2(problem.size(), rank));
         factor.mapv_inplace(|_| low + (1.0 - low) * rng.random::<f64>());
-        of.project(&mut factor)?;
+        problem.project(&mut factor)?;
         Ok(Self {
             factor,
             method: of.method(),

@@ -3,7 +3,7 @@
 
 use ndarray::Array2;
 
-use super::{Formulation, RankRule, Start};
+use super::{Formulation, Start};
 use crate::Result;
 use crate::linalg::random::Generator;
 use crate::sdp::context::Context;
@@ -43,8 +43,8 @@ impl Formulation for Paper<'_> {
         Builder(context).admm(cost, (penalty, proximal), start)
     }
 
-    fn rank_rule(&self) -> RankRule {
-        RankRule::Never
+    fn may_change_rank(&self) -> bool {
+        false
     }
 
     fn first_certificate(&self) -> Option<Certificate> {

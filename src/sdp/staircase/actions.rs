@@ -76,10 +76,6 @@ impl Staircase<'_, '_> {
     /// and more after each search that found nothing.
     pub(super) fn search_products(&self) -> f64 {
         let history = &self.history.at_rank;
-        if self.search_is_routine() {
-            let wanted = tuning::SEARCH_PRODUCTS * 4.0_f64.powf(history.failed_certificates.into());
-            return wanted.min(self.schedule.work + tuning::SEARCH_PRODUCTS);
-        }
         let failures = history.failed_searches + history.intervals_without_progress;
         (self.schedule.work + tuning::SEARCH_PRODUCTS) * f64::from(2 + failures).powi(2) / 4.0
     }
@@ -108,21 +104,12 @@ impl Staircase<'_, '_> {
             false => negative.max(kept / 2),
         };
         let larger = self.policy.rank_for(kept + added, rank);
-        if self.search_is_routine() {
-            // Negative curvature may then come from inexact multipliers, so the local solver detects
-            // stalls itself.
-            if self.solver_ended && larger == kept && rank < problem.size() {
-                return Ok(Escape::Impossible(Status::RankLimit));
-            } else if self.solver_ended || larger == kept {
-                return Ok(Escape::NoneFound);
-            }
-        }
         let is_capped = larger == kept || !self.policy.may_change_rank();
         if is_capped && kept == rank {
             return Ok(Escape::Impossible(Status::RankLimit));
         }
         let has_helped = self.history.record_rank_increase(larger, estimate);
-        if is_capped || !(has_helped || self.search_is_routine()) {
+        if is_capped || !has_helped {
             return Ok(Escape::Impossible(Status::Stalled));
         }
         self.solver = None;

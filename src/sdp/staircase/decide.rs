@@ -59,8 +59,6 @@ pub(super) struct Situation {
     pub failures_are_costly: bool,
     /// Whether a search for negative curvature has found nothing at this very factor.
     pub search_failed_here: bool,
-    /// Whether to search for negative curvature after every iteration.
-    pub search_is_routine: bool,
     /// Whether the last iteration lowered the cost by less than the allowed gap. Before that, a
     /// small gradient may only show ill-conditioning: on a path of 10,000 rotations, taking that for a
     /// saddle point makes the solve five times as long.
@@ -104,7 +102,7 @@ pub(super) fn decide(now: &Situation) -> Action {
         Action::Resize(rank)
     } else if now.limited_by_precision {
         Action::Switch(Switch::DoublePrecision)
-    } else if (may_be_saddle || now.stalled || now.search_is_routine) && !now.search_failed_here {
+    } else if (may_be_saddle || now.stalled) && !now.search_failed_here {
         Action::Escape
     } else if (now.stalled || now.slow) && now.trust_region_allowed {
         Action::Switch(Switch::TrustRegion)
@@ -134,7 +132,6 @@ mod tests {
         let failed_before: Change = |s| s.failed_certificates = 1;
         let costly: Change = |s| s.failures_are_costly = true;
         let searched: Change = |s| s.search_failed_here = true;
-        let routine: Change = |s| s.search_is_routine = true;
         let falling: Change = |s| s.cost_has_settled = false;
         let stalled: Change = |s| s.stalled = true;
         let slow: Change = |s| s.slow = true;
@@ -167,9 +164,6 @@ mod tests {
             (100.0, &[spare_columns], Resize(8)),
             (10.0, &[spare_columns], Continue),
             (100.0, &[spare_columns, cheap_factor], preconditioned),
-            (100.0, &[routine], Escape),
-            (100.0, &[routine, searched], Continue),
-            (0.8, &[routine], Certify),
             (100.0, &[slow], Continue),
             (100.0, &[slow, automatic], To(TrustRegion)),
             (100.0, &[stalled, noisy], To(DoublePrecision)),

@@ -31,7 +31,7 @@ impl Staircase<'_, '_> {
         proof: Certificate,
     ) -> Solution {
         self.reporter
-            .finish(Status::Optimal, factor, &*at.slack, Some(proof))
+            .finish(Status::Optimal, factor, (at.cost, at.allowed), Some(proof))
     }
 
     /// Ends at `factor`, with the best bound that the time left allows. That bound may yet show the
@@ -39,16 +39,7 @@ impl Staircase<'_, '_> {
     pub(super) fn stop(mut self, mut status: Status, factor: Array2<f64>) -> Result<Solution> {
         self.solver = None;
         let space = self.context.problem.space();
-        let grace = |seconds| Stop::new().after(Duration::from_secs_f64(seconds));
-        let has_time = |left: Duration| left.as_secs_f64() > tuning::GRACE_SECONDS;
-        // The launcher of several processes kills them a second after a signal.
-        let is_one_process = space.total(1.0) == 1.0;
-        let stop = match status {
-            Status::Interrupted if is_one_process => grace(tuning::INTERRUPT_GRACE_SECONDS),
-            Status::Interrupted => grace(tuning::GRACE_SECONDS),
-            _ if self.deadline.remaining().is_none_or(has_time) => self.deadline.clone(),
-            _ => grace(tuning::GRACE_SECONDS),
-        };
+        let stop = self.context.final_stop(status, &self.deadline);
         let (slack, _) = self.formulation.slack(&factor)?;
         self.reporter.report(Phase::Certifying, slack.cost());
         let best = self.best_bound(&*slack, factor.ncols(), &stop);
@@ -57,7 +48,9 @@ impl Staircase<'_, '_> {
         } else if best.as_ref().is_some_and(|best| slack.is_optimal(best)) {
             status = Status::Optimal;
         }
-        Ok(self.reporter.finish(status, factor, &*slack, best))
+        Ok(self
+            .reporter
+            .finish(status, factor, (slack.cost(), slack.allowed_gap()), best))
     }
 
     pub(super) fn snapshot_if_due(&mut self, solver: &dyn RunningSolver) -> Result<()> {
@@ -67,7 +60,9 @@ impl Staircase<'_, '_> {
             let factor = solver.best_factor()?;
             let (slack, _) = self.formulation.slack(&factor)?;
             let best = self.best_bound(&*slack, factor.ncols(), &stop);
-            let snapshot = self.reporter.finish(status, factor, &*slack, best);
+            let snapshot =
+                self.reporter
+                    .finish(status, factor, (slack.cost(), slack.allowed_gap()), best);
             self.reporter.snapshot(&snapshot);
         }
         Ok(())

@@ -6,7 +6,6 @@ mod decide;
 mod ending;
 mod history;
 mod policy;
-mod reporter;
 mod resize;
 mod schedule;
 
@@ -15,8 +14,9 @@ use ndarray::Array2;
 use super::certificate::{Prover, lanczos_seconds};
 use super::context::Context;
 use super::cost_model::search_seconds;
-use super::formulation::{Formulation, RankRule, Start};
+use super::formulation::{Formulation, Start};
 use super::local_solver::{NextEstimate, RunningSolver};
+use super::reporter::Reporter;
 use super::{Certificate, Control, Solution, Status, rank, tuning};
 use crate::linalg::random::{self, Generator};
 use crate::{Result, Stop};
@@ -25,7 +25,6 @@ use decide::{Action, Situation, certification_threshold, decide};
 pub(super) use ending::with_time_reserved;
 use history::{GapEstimate, History};
 use policy::Policy;
-use reporter::Reporter;
 use schedule::Schedule;
 
 /// Solves until the stop of `control` fires. The context's stop, for the iterations, fires earlier.
@@ -38,7 +37,7 @@ pub(super) fn solve(formulation: &dyn Formulation, mut control: Control<'_>) -> 
     let mut rng = random::generator(context.settings.seed, context.problem.space());
     let start = match user_factor {
         Some(factor) => Start {
-            factor: resize::user_start(formulation, &factor, &mut reporter.warnings)?,
+            factor: resize::user_start(context, method, &factor, &mut reporter.warnings)?,
             method,
             may_be_optimal: true,
         },
@@ -168,23 +167,15 @@ impl<'a> Staircase<'a, '_> {
     fn start_solver(&mut self, factor: Array2<f64>) -> Result<Box<dyn RunningSolver + 'a>> {
         let rank = factor.ncols();
         self.prover.held_bytes = self.policy.solver_bytes(rank);
-        let check = || self.formulation.check_room(&self.prover);
+        let check = || self.prover.check_cholesky_fits(self.context);
         self.reporter.certifying(check)?;
         self.reporter.switch(self.policy.choice.method, rank);
         self.schedule.restart(self.policy.estimate_work(rank));
         self.formulation.local_solver(self.policy.choice, factor)
     }
 
-    /// Whether a search for negative curvature follows every iteration.
-    fn search_is_routine(&self) -> bool {
-        self.formulation.rank_rule() == RankRule::EveryIteration
-    }
-
     fn limit(&self) -> Option<Status> {
-        let max_iters = self.context.settings.max_iters;
-        let spent = max_iters.is_some_and(|max| self.reporter.iterations() >= max);
-        let stopped = self.context.stopped().map(Status::from);
-        stopped.or(spent.then_some(Status::IterationLimit))
+        self.reporter.limit(self.context)
     }
 
     fn estimate_gap(&mut self, factor: &Array2<f64>) -> Option<GapEstimate<'a>> {
@@ -224,7 +215,6 @@ impl<'a> Staircase<'a, '_> {
             certificate_failed_here: false,
             failures_are_costly: history.failed_seconds > search_seconds,
             search_failed_here: false,
-            search_is_routine: self.search_is_routine() && self.reporter.iterations() > 0,
             cost_has_settled: self.last_decrease < estimate.allowed,
             stalled: self.solver_ended || history.is_stalled(),
             slow: history.slow,

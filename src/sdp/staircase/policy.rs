@@ -4,7 +4,7 @@ use crate::sdp::context::Context;
 use crate::sdp::cost_model::{
     estimate_products, product_seconds, solver_bytes, trust_region_seconds,
 };
-use crate::sdp::formulation::{Formulation, RankRule};
+use crate::sdp::formulation::Formulation;
 use crate::sdp::local_solver::Choice;
 use crate::sdp::{Method, rank, tuning};
 
@@ -38,7 +38,7 @@ impl<'a> Policy<'a> {
     }
 
     pub(super) fn may_change_rank(&self) -> bool {
-        self.formulation.rank_rule() != RankRule::Never
+        self.formulation.may_change_rank()
     }
 
     pub(super) fn is_in_single_precision(&self) -> bool {
@@ -123,7 +123,7 @@ impl<'a> Policy<'a> {
     pub(super) fn larger_rank(&self, rank: usize, smallest: f64) -> Option<usize> {
         let may_grow = self.may_change_rank() && self.rank_multiple() > 1;
         let larger = self.rank_for(rank + (smallest * rank as f64).ceil() as usize, rank);
-        let is_short = || rank < self.formulation.sufficient_rank();
+        let is_short = || rank < rank::sufficient(self.context.problem);
         (may_grow && larger > rank && is_short()).then_some(larger)
     }
 

@@ -8,19 +8,19 @@ use super::history::GapEstimate;
 use crate::linalg::spectrum::Spectrum;
 use crate::linalg::subspace::Eigenpairs;
 use crate::linalg::{Vector, random, tall};
-use crate::sdp::formulation::Formulation;
-use crate::sdp::{rank, tuning};
+use crate::sdp::context::Context;
+use crate::sdp::{Method, rank, tuning};
 use crate::{Error, Result};
 
 /// The user's `factor`, checked and projected. There is a warning if the projection moves it.
 pub(super) fn user_start(
-    formulation: &dyn Formulation,
+    context: &Context<'_>,
+    method: Method,
     factor: &Array2<f64>,
     warnings: &mut Vec<String>,
 ) -> Result<Array2<f64>> {
     // A longer move of an entry is more than the rounding of single precision.
     const NOTICEABLE: f64 = 1e-6;
-    let context = formulation.context();
     let (problem, space, rank) = (context.problem, context.problem.space(), factor.ncols());
     let (name, shape) = ("the start", [problem.size(), rank.max(problem.block)]);
     let has_shape = Error::check_shape(name, &shape, factor.shape());
@@ -36,9 +36,9 @@ pub(super) fn user_start(
         let reason = format!("its {rank} columns are more than the maximum rank");
         return Err(Error::invalid("start", reason));
     }
-    rank::check_memory(context, formulation.method(), rank)?;
+    rank::check_memory(context, method, rank)?;
     let mut start = rank::padded(factor, rank);
-    formulation.project(&mut start)?;
+    problem.project(&mut start)?;
     let moves = start.iter().zip(factor).map(|(a, b)| (a - b).abs());
     let moved = space.largest(moves.fold(0.0, f64::max));
     let warning =
@@ -76,7 +76,7 @@ impl Staircase<'_, '_> {
             added.for_each(|entry| *entry = self.rng.random_range(-size..size));
             wider
         };
-        self.formulation.project(&mut resized)?;
+        self.context.problem.project(&mut resized)?;
         Ok(resized)
     }
 
@@ -105,16 +105,11 @@ impl Staircase<'_, '_> {
 
         let base = on_axes(factor, &estimate.spectrum, kept, rank);
         let (mut trial, mut step) = (base.zeros_like(), 0.5 * length);
-        // Where the cost cannot judge a step, a short step is taken, which the solver lengthens.
-        let is_blind = self.search_is_routine();
-        if is_blind {
-            step *= tuning::RANDOM_COLUMN_SIZE.min(relative);
-        }
         for _ in 0..MAX_HALVINGS {
             trial.copy_from(&base);
             trial.slice_mut(s![.., kept..]).scaled_add(step, &added);
-            self.formulation.project(&mut trial)?;
-            if is_blind || problem.cost_of(&trial) <= estimate.cost + 0.25 * lowest * step * step {
+            self.context.problem.project(&mut trial)?;
+            if problem.cost_of(&trial) <= estimate.cost + 0.25 * lowest * step * step {
                 break;
             }
             step /= 2.0;

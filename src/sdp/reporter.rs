@@ -2,11 +2,10 @@
 
 use std::time::{Duration, Instant};
 
-use ndarray::Array2;
+use ndarray::{Array1, Array2};
 
-use crate::sdp::context::Context;
-use crate::sdp::formulation::DualSlack;
-use crate::sdp::{Certificate, Control, Method, Phase, Problem, Progress, Solution, Status};
+use super::context::Context;
+use super::{Certificate, Control, Method, Phase, Problem, Progress, Solution, Status};
 
 pub(super) struct Reporter<'a, 'c> {
     problem: &'a Problem,
@@ -41,8 +40,11 @@ impl<'a, 'c> Reporter<'a, 'c> {
         }
     }
 
-    pub(super) fn iterations(&self) -> u64 {
-        self.progress.iteration
+    /// The limit that has been reached, if any.
+    pub(super) fn limit(&self, context: &Context<'_>) -> Option<Status> {
+        let spent = (context.settings.max_iters).is_some_and(|max| self.progress.iteration >= max);
+        let stopped = context.stopped().map(Status::from);
+        stopped.or(spent.then_some(Status::IterationLimit))
     }
 
     /// Reports the start.
@@ -101,21 +103,25 @@ impl<'a, 'c> Reporter<'a, 'c> {
         result
     }
 
-    /// The solution at `factor`, which has this `slack`.
+    /// The solution at `factor`, which has this `cost` and this `allowed_gap`.
     pub(super) fn finish(
         &self,
         status: Status,
         factor: Array2<f64>,
-        slack: &dyn DualSlack,
+        (cost, allowed_gap): (f64, f64),
         certificate: Option<Certificate>,
     ) -> Solution {
         Solution {
             infeasibility: None,
+            dual_infeasibility: None,
+            scalars: Array1::zeros(0),
+            multipliers: None,
+            entry_multipliers: Vec::new(),
             status,
-            objective: self.problem.reported(slack.cost()),
+            objective: self.problem.reported(cost),
             factor,
             certificate,
-            allowed_gap: slack.allowed_gap(),
+            allowed_gap,
             iterations: self.progress.iteration,
             method: self.progress.method,
             solve_time: self.began.elapsed().saturating_sub(self.certify_time),

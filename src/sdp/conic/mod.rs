@@ -1,0 +1,453 @@
+//! General linear constraints and cones, by an augmented Lagrangian method on low-rank factors.
+//!
+//! This file has the loop, which decides how a run ends. `iterate` has one outer iteration, and
+//! `dual_point` turns its multipliers into a proof.
+
+mod auxiliary;
+mod dual_point;
+mod errors;
+mod iterate;
+mod nonnegative;
+mod penalty;
+mod ranks;
+mod subproblem;
+
+use super::certificate::{Prover, tightest};
+use super::constraints::LinearConstraints;
+use super::context::Context;
+use super::cost_model::solver_bytes;
+use super::reporter::Reporter;
+use super::{Certificate, Control, Evidence, Method, Phase, Solution, Status, tuning};
+use crate::{Error, Result, Stop, StopReason};
+use auxiliary::Feasibility;
+use dual_point::DualPoint;
+use iterate::Iterate;
+
+pub(super) fn knob(name: &str, default: f64) -> f64 {
+    static ALL: std::sync::LazyLock<std::collections::HashMap<String, f64>> =
+        std::sync::LazyLock::new(|| {
+            std::env::vars()
+                .filter_map(|(k, v)| Some((k.strip_prefix("K_")?.to_owned(), v.parse().ok()?)))
+                .collect()
+        });
+    ALL.get(name).copied().unwrap_or(default)
+}
+
+/// The method has stalled after so many idle outer iterations. It waits less long if the errors are
+/// within the tolerance or at the rounding floor, and only a proof is missing.
+const PATIENCE: u32 = 60;
+const SHORT_PATIENCE: u32 = 12;
+/// A program may be infeasible if its dual value is this many times what the cost can be at the
+/// present trace, and unbounded if its trace is this many times what the data suggest.
+const SUSPECT_DUAL: f64 = 10.0;
+const SUSPECT_TRACE: f64 = 1e3;
+
+/// Solves until the stop of `control` fires. The context's stop, for the iterations, fires earlier.
+pub(super) fn solve(
+    context: &Context<'_>,
+    constraints: &LinearConstraints,
+    mut control: Control<'_>,
+) -> Result<Solution> {
+    let settings = context.settings;
+    if settings.fixes_admm() || !matches!(settings.method, Method::Auto | Method::Lbfgs) {
+        let reason = "general constraints are solved by an augmented Lagrangian with L-BFGS; \
+                      choose auto or lbfgs, and no rho or mu";
+        return Err(Error::invalid("method", reason));
+    }
+    let blocks = constraints.row_map.doubly_nonnegative.iter();
+    nonnegative::check_memory(context, blocks.map(Vec::len))?;
+    let multipliers = control.multipliers.take().unwrap_or_default().to_vec();
+    let iterate = Iterate::new(
+        context,
+        constraints,
+        control.start.take().as_ref(),
+        multipliers,
+    )?;
+    let (interior, best_certificate) = DualPoint::by_dominance(context, constraints).unzip();
+    let mut run = Run {
+        deadline: control.stop.clone(),
+        reporter: Reporter::new(context, control),
+        prover: Prover::new(context)?,
+        interior: interior.filter(|point| point.margin() > 0.0),
+        has_sought_interior: constraints.unconstrained.is_empty(),
+        best_certificate,
+        is_feasible: None,
+        has_sought_ray: constraints.unconstrained.is_empty(),
+    };
+    run.reporter.switch(Method::Lbfgs, iterate.rank());
+    run.reporter.report(Phase::Iterating, iterate.errors.cost);
+    match constraints.has_cost {
+        true => run.minimise(iterate),
+        false => run.satisfy(iterate),
+    }
+}
+
+/// The state of one solve, apart from its iterates.
+struct Run<'a, 'c> {
+    /// When the whole solve must end.
+    deadline: Stop,
+    reporter: Reporter<'a, 'c>,
+    prover: Prover,
+    /// The best interior point of the dual that is known.
+    interior: Option<DualPoint<'a>>,
+    has_sought_interior: bool,
+    best_certificate: Option<Certificate>,
+    /// Whether a feasible point was found, once one has been sought.
+    is_feasible: Option<bool>,
+    has_sought_ray: bool,
+}
+
+impl<'a> Run<'a, '_> {
+    fn minimise(mut self, mut iterate: Iterate<'a>) -> Result<Solution> {
+        let (context, mut best) = (iterate.context, iterate.clone());
+        let tolerance = context.settings.tolerance;
+        loop {
+            if let Some(solution) = self.conclude(&mut iterate)? {
+                return Ok(solution);
+            }
+            let errors = iterate.errors;
+            if excess(&iterate) <= excess(&best) || best.iterations == 0 {
+                best = iterate.clone();
+            }
+            let is_close = excess(&best) <= 1.0
+                || errors.gradient.max(errors.primal)
+                    < context.problem.rounding_floor().min(errors.allowed);
+            let has_stalled = iterate.penalty.idle_iterations
+                > if is_close { SHORT_PATIENCE } else { PATIENCE }
+                || iterate.failures >= tuning::MAX_FAILED_CERTIFICATES;
+            let highest = iterate.constraints.cost_norm * errors.trace;
+            let may_be_infeasible =
+                errors.dual_value - errors.deficit * errors.trace > SUSPECT_DUAL * highest;
+            let may_be_unbounded =
+                errors.trace > SUSPECT_TRACE * iterate.rows() && errors.cost < 0.0;
+            if best.errors.infeasibility <= tolerance {
+                self.is_feasible = Some(true);
+            }
+            let is_lost = has_stalled && excess(&best) > 1.0;
+            if let Some(solution) = self.diagnose(
+                &iterate,
+                may_be_infeasible || is_lost,
+                may_be_unbounded || is_lost,
+            )? {
+                return Ok(solution);
+            }
+            if has_stalled || !self.step(&mut iterate)? {
+                let status = self.limit(context).unwrap_or(match errors.lacks_rank {
+                    true => Status::RankLimit,
+                    false => Status::Stalled,
+                });
+                return self.stop(status, &best);
+            }
+            self.snapshot_if_due(&iterate);
+        }
+    }
+
+    /// Solves a program that has no cost. Any feasible point is optimal, with multipliers of zero.
+    fn satisfy(mut self, mut iterate: Iterate<'a>) -> Result<Solution> {
+        let constraints = iterate.constraints;
+        let status = match self.seek_feasible_point(&mut iterate)? {
+            Feasibility::Infeasible(proof) => return Ok(self.infeasible(&iterate, proof)),
+            Feasibility::Feasible => Status::Optimal,
+            Feasibility::Unknown => self.limit(iterate.context).unwrap_or(Status::Stalled),
+        };
+        let zeros = constraints.no_multipliers(0.0);
+        let certificate = Certificate {
+            bound: 0.0,
+            dual: None,
+            entry_multipliers: constraints.entry_multipliers(&zeros),
+            multipliers: Some(zeros.values.into()),
+            evidence: Evidence::Dominance,
+        };
+        Ok(self.finish(status, &iterate, Some(certificate)))
+    }
+
+    fn limit(&self, context: &Context<'_>) -> Option<Status> {
+        self.reporter.limit(context)
+    }
+
+    /// Takes and reports an outer iteration. Returns false at a limit, or if the iterate overflows.
+    fn step(&mut self, iterate: &mut Iterate<'a>) -> Result<bool> {
+        if self.limit(iterate.context).is_some() {
+            return Ok(false);
+        }
+        iterate.step(iterate.context.stop)?;
+        let errors = iterate.errors;
+        self.prover.held_bytes =
+            solver_bytes(iterate.context.problem, Method::Lbfgs, iterate.rank());
+        self.reporter.switch(Method::Lbfgs, iterate.rank());
+        self.reporter
+            .estimate(errors.gap(errors.trace), errors.cost);
+        self.reporter.iteration(errors.cost);
+        Ok((errors.gap(errors.trace) + errors.infeasibility).is_finite())
+    }
+
+    /// What it costs the bound of `iterate` to raise its slack by the identity, if there is a way.
+    fn price(&self, iterate: &Iterate<'a>) -> Option<f64> {
+        match iterate.constraints.unconstrained.is_empty() {
+            true => Some(iterate.rows()),
+            false => Some(
+                self.interior
+                    .as_ref()?
+                    .price(iterate.errors.dual_value)
+                    .max(iterate.errors.trace),
+            ),
+        }
+    }
+
+    /// Looks for an interior point, unless that has been done or the known one is good.
+    fn seek_interior(&mut self, iterate: &Iterate<'a>, stop: &Stop) -> Result<()> {
+        let price = self.price(iterate).unwrap_or(f64::INFINITY);
+        if !self.has_sought_interior && price > 4.0 * iterate.errors.trace {
+            let found = self.find_interior(iterate, stop)?;
+            self.has_sought_interior = stop.reason().is_none();
+            if let Some(found) = found.filter(|it| it.price(iterate.errors.dual_value) < price) {
+                self.interior = Some(found);
+            }
+        }
+        Ok(())
+    }
+
+    /// The solution, if `iterate` is shown to be optimal, or has converged and can have no bound.
+    fn conclude(&mut self, iterate: &mut Iterate<'a>) -> Result<Option<Solution>> {
+        let (errors, stop) = (iterate.errors, iterate.context.stop);
+        let threshold =
+            tuning::CERTIFY_BELOW * (-f64::from(iterate.failures)).exp2() * errors.allowed;
+        if self.is_proved(iterate, self.best_certificate.as_ref()) {
+            return Ok(Some(self.finish(
+                Status::Optimal,
+                iterate,
+                self.best_certificate.clone(),
+            )));
+        }
+        let is_near = errors.infeasibility <= iterate.context.settings.tolerance
+            && errors.gap(errors.trace) <= threshold;
+        if !is_near {
+            return Ok(None);
+        }
+        self.seek_interior(iterate, stop)?;
+        let Some(price) = self.price(iterate) else {
+            let has_converged = self.has_converged(iterate, errors.allowed, stop);
+            iterate.failures += u32::from(!has_converged);
+            return Ok(has_converged.then(|| self.finish(Status::Converged, iterate, None)));
+        };
+        if errors.gap(price) > threshold {
+            return Ok(None);
+        }
+        self.reporter.report(Phase::Certifying, errors.cost);
+        let left =
+            tuning::SHIFT_SHARE * (errors.allowed - (errors.cost - errors.dual_value).max(0.0));
+        let (point, interior) = (DualPoint::of(iterate), self.interior.as_ref());
+        let delta = (left / price).min(interior.map_or(f64::INFINITY, DualPoint::margin));
+        let found = self
+            .reporter
+            .certifying(|| point.certify(interior, delta, &mut self.prover, stop));
+        let is_proved = self.is_proved(iterate, found.as_ref());
+        iterate.failures += u32::from(!is_proved);
+        Ok(is_proved.then(|| self.finish(Status::Optimal, iterate, found)))
+    }
+
+    /// The objective of a point that is only nearly feasible may lie on either side of the bound.
+    fn is_proved(&self, iterate: &Iterate<'a>, by: Option<&Certificate>) -> bool {
+        let (context, errors) = (iterate.context, iterate.errors);
+        errors.infeasibility <= context.settings.tolerance
+            && by.is_some_and(|found| {
+                context.problem.gap(errors.cost, found).abs() <= errors.allowed
+            })
+    }
+
+    /// Whether the slack is shown to be so near to semidefinite that, at the present trace, the gap is
+    /// at most `allowed`.
+    fn has_converged(&mut self, iterate: &Iterate<'a>, allowed: f64, stop: &Stop) -> bool {
+        let (errors, point) = (iterate.errors, DualPoint::of(iterate));
+        let delta = (allowed - errors.gap(0.0)) / errors.trace;
+        errors.excess(allowed, iterate.context.settings.tolerance) <= 1.0
+            && self
+                .reporter
+                .certifying(|| point.is_within(delta, &mut self.prover, stop))
+    }
+
+    /// Tests each suspicion once. Returns the solution of a program that is infeasible or unbounded.
+    fn diagnose(
+        &mut self,
+        iterate: &Iterate<'a>,
+        may_be_infeasible: bool,
+        may_be_unbounded: bool,
+    ) -> Result<Option<Solution>> {
+        let mut ray = None;
+        if may_be_unbounded && !self.has_sought_ray && self.interior.is_none() {
+            (ray, self.has_sought_ray) = (self.find_ray(iterate)?, true);
+        }
+        if (may_be_infeasible || ray.is_some()) && self.is_feasible.is_none() {
+            let zeros = vec![0.0; iterate.dual.penalised.len()];
+            let mut search = match iterate.errors.trace > SUSPECT_TRACE * iterate.rows() {
+                true => Iterate::new(iterate.context, iterate.constraints, None, zeros)?
+                    .auxiliary(0.0, 0.0),
+                false => iterate.auxiliary(0.0, 0.0),
+            };
+            self.is_feasible = Some(match self.seek_feasible_point(&mut search)? {
+                Feasibility::Infeasible(proof) => return Ok(Some(self.infeasible(&search, proof))),
+                Feasibility::Feasible => true,
+                Feasibility::Unknown => false,
+            });
+        }
+        let unbounded = |ray: Solution| {
+            let cost = -1.0;
+            let blank = self
+                .reporter
+                .finish(Status::Unbounded, ray.factor, (cost, 0.0), None);
+            Solution {
+                objective: iterate.constraints.cost_along(&blank.factor),
+                scalars: ray.scalars,
+                infeasibility: ray.infeasibility,
+                ..blank
+            }
+        };
+        Ok(ray
+            .filter(|_| self.is_feasible == Some(true))
+            .map(unbounded))
+    }
+
+    fn infeasible(&self, iterate: &Iterate<'a>, mut proof: Option<Certificate>) -> Solution {
+        proof
+            .iter_mut()
+            .for_each(|it| it.bound = iterate.constraints.sign * f64::INFINITY);
+        self.finish(Status::Infeasible, iterate, proof)
+    }
+
+    /// Ends at `iterate`, with the best bound that the time left allows. That bound may yet show the
+    /// iterate to be optimal.
+    fn stop(mut self, mut status: Status, iterate: &Iterate<'a>) -> Result<Solution> {
+        let (context, errors) = (iterate.context, iterate.errors);
+        let stop = context.final_stop(status, &self.deadline);
+        self.reporter.report(Phase::Certifying, errors.cost);
+        if iterate.iterations > 0 {
+            self.seek_interior(iterate, &stop)?;
+        }
+        let mut best = self.best_bound(iterate, &stop);
+        if self.deadline.reason() == Some(StopReason::Interrupted) {
+            status = Status::Interrupted;
+        } else if self.is_proved(iterate, best.as_ref()) {
+            status = Status::Optimal;
+        } else if self.may_converge(iterate)
+            && self.has_converged(iterate, allowed_without_bound(iterate), &stop)
+        {
+            status = Status::Converged;
+            best = best.filter(|it| {
+                context.problem.gap(errors.cost, it) <= allowed_without_bound(iterate)
+            });
+        }
+        let mut solution = self.finish(status, iterate, best);
+        if status == Status::Stalled {
+            let cause = match errors.infeasibility > context.settings.tolerance {
+                true => {
+                    "the constraints were not met to the tolerance; the program is ill-conditioned, \
+                         barely infeasible, or has no strictly feasible point"
+                }
+                false => "the gap stopped falling; the program is ill-conditioned",
+            };
+            let advice =
+                "An interior-point solver such as Clarabel or CSDP suits it, if it is small";
+            solution.warnings.push(format!("{cause}. {advice}"));
+        }
+        Ok(solution)
+    }
+
+    /// Where a bound is certain to exist, a gap that is short of the tolerance is a stall, unless the
+    /// objective is zero.
+    fn may_converge(&self, iterate: &Iterate<'a>) -> bool {
+        !iterate.constraints.unconstrained.is_empty()
+            || allowed_without_bound(iterate) > iterate.errors.allowed
+    }
+
+    fn snapshot_if_due(&mut self, iterate: &Iterate<'a>) {
+        if let Some(period) = self.reporter.snapshot_due() {
+            let stop = iterate
+                .context
+                .stop
+                .clone()
+                .after(period.mul_f64(tuning::SNAPSHOT_SHARE));
+            let best = self.best_bound(iterate, &stop);
+            self.reporter
+                .snapshot(&self.finish(Status::Interrupted, iterate, best));
+        }
+    }
+
+    /// The best certificate that is known when `stop` fires, after a search at `iterate`.
+    fn best_bound(&mut self, iterate: &Iterate<'a>, stop: &Stop) -> Option<Certificate> {
+        let (errors, point) = (iterate.errors, DualPoint::of(iterate));
+        let least = 0.5 * errors.allowed / self.price(iterate)?;
+        let guess = if errors.deficit.is_finite() {
+            least.max(1.3 * errors.deficit)
+        } else {
+            least
+        };
+        let search = || point.best_effort(self.interior.as_ref(), guess, &mut self.prover, stop);
+        let found = stop
+            .reason()
+            .is_none()
+            .then(|| self.reporter.certifying(search))
+            .flatten();
+        let candidates = [self.best_certificate.take(), found];
+        self.best_certificate = tightest(iterate.context.problem, errors.cost, candidates);
+        let mut best = self.best_certificate.clone()?;
+        if !best.evidence.is_proof() {
+            best.evidence = self.prover.evidence_of_all_starts();
+        }
+        Some(best)
+    }
+
+    /// The solution at `iterate`. Without a `certificate`, its multipliers are the iterate's.
+    fn finish(
+        &self,
+        status: Status,
+        iterate: &Iterate<'a>,
+        certificate: Option<Certificate>,
+    ) -> Solution {
+        let (errors, constraints) = (iterate.errors, iterate.constraints);
+        let cost = iterate.values(&iterate.factors)[constraints.penalised.len()];
+        let mut solution = self.reporter.finish(
+            status,
+            iterate.factor(),
+            (cost, errors.allowed),
+            certificate,
+        );
+        if solution.certificate.is_none() {
+            let size = match status {
+                Status::Infeasible => errors.dual_value,
+                _ => errors
+                    .cost
+                    .abs()
+                    .max(allowed_without_bound(iterate) / iterate.context.settings.tolerance),
+            };
+            let delta = errors
+                .deficit
+                .max(errors.allowed / errors.trace)
+                .min(iterate.slack_scale());
+            let multipliers = DualPoint::of(iterate).estimate(delta);
+            solution.entry_multipliers = constraints.entry_multipliers(&multipliers);
+            solution.multipliers = Some(multipliers.values.into());
+            solution.dual_infeasibility =
+                Some(errors.deficit * errors.trace / size).filter(|it| it.is_finite());
+        }
+        solution
+    }
+}
+
+/// The gap that counts as converged. An objective that is zero to within the tolerance has no relative
+/// gap, so the size of its terms then takes its place.
+fn allowed_without_bound(iterate: &Iterate<'_>) -> f64 {
+    let errors = iterate.errors;
+    let of_terms = iterate.context.settings.tolerance * iterate.constraints.cost_norm * errors.size;
+    match errors.cost.abs() <= of_terms {
+        true => of_terms.max(errors.allowed),
+        false => errors.allowed,
+    }
+}
+
+/// The errors of an iterate over those that count as converged.
+fn excess(iterate: &Iterate<'_>) -> f64 {
+    let tolerance = iterate.context.settings.tolerance;
+    iterate
+        .errors
+        .excess(allowed_without_bound(iterate), tolerance)
+}

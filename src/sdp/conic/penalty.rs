@@ -1,0 +1,73 @@
+//! The rule for the penalty, and the detection of a stall.
+
+use super::errors::Errors;
+use super::knob;
+
+/// The first penalty, for a trace of 1 and matrices of unit Frobenius norm, and its range. Starting
+/// at 16 saves theta4 a seventh of its gradients, but triples those of gpp500-1.
+const FIRST_PENALTY: f64 = 1.0;
+const LEAST_PENALTY: f64 = 1e-10;
+const HIGHEST_PENALTY: f64 = 1e12;
+/// The penalty falls by [`PENALTY_STEP`] if the dual error is [`DUAL_LEAD`] times the primal error. It
+/// rises if the primal error is the larger, and fell by less than [`EXPECTED_PROGRESS`].
+const PENALTY_STEP: f64 = 2.0;
+const DUAL_LEAD: f64 = 3.0;
+const EXPECTED_PROGRESS: f64 = 4.0;
+/// The penalty rises no further once the constraints account for less than this share of the
+/// allowed gap.
+const FEASIBLE_SHARE: f64 = 0.01;
+/// An outer iteration is idle unless the largest error falls to this share of its least.
+const PROGRESS: f64 = 0.7;
+
+#[derive(Clone)]
+pub(super) struct Penalty {
+    pub value: f64,
+    last_primal_error: f64,
+    /// The largest error when it last fell markedly, and the outer iterations since then.
+    least_error: f64,
+    pub idle_iterations: u32,
+}
+
+impl Default for Penalty {
+    fn default() -> Self {
+        Self {
+            value: knob("PEN", FIRST_PENALTY),
+            last_primal_error: f64::INFINITY,
+            least_error: f64::INFINITY,
+            idle_iterations: 0,
+        }
+    }
+}
+
+impl Penalty {
+    /// Balances the `errors` of an outer iteration. A higher penalty makes the constraints converge
+    /// faster, and the subproblem harder, which shows in the dual error.
+    pub(super) fn update(&mut self, errors: &Errors, tolerance: f64) {
+        let in_gap = (errors.cost - errors.dual_value).abs() / errors.allowed;
+        let is_feasible_enough = in_gap.max(errors.infeasibility / tolerance) < FEASIBLE_SHARE;
+        let is_slow = knob("EXPECT", EXPECTED_PROGRESS) * errors.primal > self.last_primal_error;
+        let dual = errors.dual.max(knob("GRADW", 0.0) * errors.gradient) * knob("BAL", 1.0);
+        if dual > knob("LEAD", DUAL_LEAD) * errors.primal {
+            self.value /= knob("STEP", PENALTY_STEP);
+        } else if errors.primal > dual && is_slow && !is_feasible_enough {
+            self.value *= knob("STEP", PENALTY_STEP);
+        }
+        self.value = self.value.clamp(LEAST_PENALTY, HIGHEST_PENALTY);
+        self.last_primal_error = errors.primal;
+
+        let error = errors.primal.max(errors.dual).max(errors.gradient);
+        self.idle_iterations += 1;
+        if error < PROGRESS * self.least_error {
+            (self.least_error, self.idle_iterations) = (error, 0);
+        }
+    }
+
+    /// Keeps the penalty, for another cost.
+    pub(super) fn forget_progress(&mut self) {
+        let value = self.value;
+        *self = Self {
+            value,
+            ..Self::default()
+        };
+    }
+}

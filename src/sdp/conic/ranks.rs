@@ -1,0 +1,308 @@
+//! The rank of each block. After every outer iteration its slack is searched for negative eigenvalues,
+//! and X takes a step along their eigenvectors. The factor then moves to its principal axes, and keeps
+//! those that matter and one more.
+
+use ndarray::{Array1, Array2, ArrayView2, Axis, Ix2, s};
+use rand::Rng;
+
+use super::errors::{Errors, PanelSlack};
+use super::iterate::Iterate;
+use super::knob;
+use super::subproblem::group_sums;
+use crate::linalg::random::Generator;
+use crate::linalg::spectrum::Spectrum;
+use crate::linalg::subspace::{self, DIRECTIONS, Eigenpairs};
+use crate::linalg::{Local, SymmetricOperator, Vector, aligned_zeros, dense};
+use crate::sdp::constraints::{Kind, LinearConstraints, Panel};
+use crate::sdp::context::Context;
+use crate::sdp::{Method, rank, tuning};
+use crate::{Error, Result, Stop};
+
+/// The rank of a start. Searches for negative curvature raise it within a few outer iterations.
+const FIRST_RANK: usize = 8;
+/// Up to this order, all the eigenvalues of a block cost less than a search by products.
+const DENSE_ORDER: usize = 64;
+/// An eigenvalue gets a step if it costs this share of the estimated gap. Most of that gap comes from
+/// violations, so with a share above 2, `theta` never leaves its first saddle point on a torus.
+const NOISE_SHARE: f64 = 0.1;
+/// A step adds at most this share of the trace. The subproblem lengthens it.
+const LONGEST_STEP: f64 = 0.0025;
+/// An axis whose eigenvalue is under this share of the tolerance times the mean is dropped.
+const NEGLIGIBLE_SHARE: f64 = 1e-3;
+
+/// The factor of each panel to begin with: from the user's `start`, or at random.
+pub(super) fn first_factors(
+    context: &Context<'_>,
+    constraints: &LinearConstraints,
+    start: Option<&Array2<f64>>,
+    rng: &mut Generator,
+) -> Result<Vec<Array2<f64>>> {
+    let default = || {
+        rank::within_limits(
+            context,
+            Method::Lbfgs,
+            1,
+            knob("RANK", FIRST_RANK as f64) as usize,
+        )
+    };
+    let rank = rank::initial(context, Method::Lbfgs, default)?;
+    let most = context.settings.max_rank.unwrap_or(usize::MAX);
+    let panels = &constraints.panels;
+    let random = |panel: &Panel| {
+        let width = panel
+            .fixed_rank()
+            .unwrap_or(rank.min(panel.order))
+            .min(most);
+        let (mut factor, size) = (
+            aligned_zeros(Ix2(panel.rows.len(), width)),
+            (3.0 / width as f64).sqrt(),
+        );
+        factor.mapv_inplace(|_| rng.random_range(-size..size));
+        factor
+    };
+    let mut factors = Vec::from_iter(panels.list.iter().map(random));
+    let Some(start) = start else {
+        return Ok(factors);
+    };
+    Error::check_finite("the start", start)?;
+    if start.ncols() > most {
+        let reason = format!(
+            "its {} columns are more than the maximum rank",
+            start.ncols()
+        );
+        return Err(Error::invalid("start", reason));
+    }
+    rank::check_memory(context, Method::Lbfgs, start.ncols())?;
+    // A group whose rows are all zero keeps its random rows.
+    let mut given = panels.split(start);
+    let squares = group_sums(constraints, &given, &given);
+    for ((panel, factor), given) in panels.list.iter().zip(&mut factors).zip(&mut given) {
+        for (row, &group) in panel.groups.iter().enumerate() {
+            if group < constraints.groups.len() && !squares[group].is_normal() {
+                given[[row, 0]] = factor[[row, 0]];
+            }
+        }
+        *factor = match panel.fixed_rank() {
+            Some(_) => {
+                let blocks = given.axis_chunks_iter(Axis(0), panel.order);
+                stacked(blocks.map(|block| principal_axes(block).0), factor.dim())
+            }
+            None => rank::padded(given, given.ncols()),
+        };
+    }
+    Ok(factors)
+}
+
+/// A factor of the same X with orthogonal columns, and their squared norms, which descend.
+fn principal_axes(factor: ArrayView2<'_, f64>) -> (Array2<f64>, Array1<f64>) {
+    let (squares, axes) = dense::symmetric_eigen(dense::product(factor.t(), factor).view());
+    let axes = axes.slice(s![.., ..;-1]).to_owned();
+    (
+        dense::product(factor, axes.view()),
+        squares.slice(s![..;-1]).to_owned(),
+    )
+}
+
+/// A matrix of this `shape` with the first columns of each of the `blocks`, one under another.
+fn stacked(blocks: impl IntoIterator<Item = Array2<f64>>, shape: (usize, usize)) -> Array2<f64> {
+    let (mut whole, mut first) = (aligned_zeros(Ix2(shape.0, shape.1)), 0);
+    for block in blocks {
+        let kept = block.slice(s![.., ..block.ncols().min(shape.1)]);
+        whole
+            .slice_mut(s![first..first + kept.nrows(), ..kept.ncols()])
+            .assign(&kept);
+        first += kept.nrows();
+    }
+    whole
+}
+
+/// One search of all panels for negative curvature.
+pub(super) struct Curvature<'a> {
+    iterate: &'a Iterate<'a>,
+    errors: Errors,
+    rng: &'a mut Generator,
+    stop: &'a Stop,
+    /// ρ for each penalised constraint, and zero for the cost.
+    penalties: Vec<f64>,
+    /// Minus the lowest eigenvalue found, or zero; and the same on the range of X.
+    pub deficit: f64,
+    pub deficit_in_range: f64,
+    pub lacks_rank: bool,
+}
+
+impl<'a> Curvature<'a> {
+    pub(super) fn new(
+        iterate: &'a Iterate<'a>,
+        errors: Errors,
+        rng: &'a mut Generator,
+        stop: &'a Stop,
+    ) -> Self {
+        let mut penalties = vec![iterate.absolute_penalty(); iterate.dual.penalised.len()];
+        penalties.push(0.0);
+        Self {
+            iterate,
+            errors,
+            rng,
+            stop,
+            penalties,
+            deficit: 0.0,
+            deficit_in_range: 0.0,
+            lacks_rank: false,
+        }
+    }
+
+    /// The next factor of the panel numbered `at`, which has this `slack` S and this `gradient` Sσ.
+    pub(super) fn adapt(
+        &mut self,
+        at: usize,
+        slack: &PanelSlack<'_>,
+        gradient: &Array2<f64>,
+    ) -> Result<Array2<f64>> {
+        let (panel, factor) = (
+            &self.iterate.constraints.panels.list[at],
+            &self.iterate.factors[at],
+        );
+        if panel.kind == Kind::Free {
+            // The slack has only the reduced costs, in the row and the column of the unit row.
+            let norm = gradient.local_dot(gradient).sqrt();
+            (self.deficit, self.deficit_in_range) =
+                (self.deficit.max(norm), self.deficit_in_range.max(norm));
+            return Ok(factor.clone());
+        }
+        let stiffness = panel
+            .forms
+            .squares(&self.penalties)
+            .row_sums()
+            .expect("stored");
+        if panel.order > DENSE_ORDER {
+            let ritz =
+                Spectrum::new(factor, gradient, &Local).map_or(0.0, |found| -found.values[0]);
+            (self.deficit, self.deficit_in_range) =
+                (self.deficit.max(ritz), self.deficit_in_range.max(ritz));
+            let least = knob("SEARCH", tuning::SEARCH_PRODUCTS);
+            let wanted = least * 4.0_f64.powf(self.iterate.failures.into());
+            let products = wanted.min(self.iterate.work as f64 + least);
+            let found =
+                subspace::by_chebyshev_filter(slack, self.noise(), products, self.rng, self.stop)?;
+            let none = || Eigenpairs {
+                values: Vec::new(),
+                vectors: Array2::zeros((panel.order, 0)),
+            };
+            return Ok(self.stepped(
+                panel,
+                factor.view(),
+                &found.unwrap_or_else(none),
+                &stiffness,
+            ));
+        }
+        let identities = Array2::from_shape_fn((factor.nrows(), panel.order), |(i, j)| {
+            f64::from(i % panel.order == j)
+        });
+        let mut blocks = identities.zeros_like();
+        slack.apply(identities.view(), blocks.view_mut());
+        let mut next = Vec::new();
+        for first in (0..factor.nrows()).step_by(panel.order) {
+            let rows = first..first + panel.order;
+            let (values, vectors) = dense::symmetric_eigen(blocks.slice(s![rows.clone(), ..]));
+            let own = factor.slice(s![rows.clone(), ..]);
+            if knob("RITZ", 1.0) > 0.0 {
+                let ritz = Spectrum::new(
+                    &own.to_owned(),
+                    &gradient.slice(s![rows.clone(), ..]).to_owned(),
+                    &Local,
+                )
+                .map_or(0.0, |found| -found.values[0]);
+                self.deficit_in_range = self.deficit_in_range.max(ritz);
+            } else {
+                self.deficit_in_range = self.deficit_in_range.max(-values[0]);
+            }
+            let found = Eigenpairs {
+                values: values.to_vec(),
+                vectors,
+            };
+            next.push(self.stepped(panel, own, &found, &stiffness[rows]));
+        }
+        let width = next[0].ncols();
+        Ok(stacked(next, (factor.nrows(), width)))
+    }
+
+    /// An eigenvalue of the slack above minus this may vanish as the method goes on.
+    fn noise(&self) -> f64 {
+        let (errors, tolerance) = (self.errors, self.iterate.context.settings.tolerance);
+        let in_gap = (errors.cost - errors.dual_value).abs() + self.deficit_in_range * errors.trace;
+        let error = in_gap.max(errors.allowed * errors.infeasibility / tolerance);
+        (knob("NOISE", NOISE_SHARE)
+            * error.min(errors.primal.max(errors.gradient) * knob("NCAP", 10.0)))
+        .max(knob("NALLOW", 0.1) * errors.allowed)
+            / errors.trace
+    }
+
+    /// The factor of one block after a step along the negative curvature in `found`. The `stiffness` of
+    /// a row is the curvature that the penalties give to its entries of X.
+    fn stepped(
+        &mut self,
+        panel: &Panel,
+        factor: ArrayView2<'_, f64>,
+        found: &Eigenpairs,
+        stiffness: &[f64],
+    ) -> Array2<f64> {
+        let (context, (order, rank)) = (self.iterate.context, factor.dim());
+        self.deficit = self
+            .deficit
+            .max(-found.values.first().copied().unwrap_or(0.0));
+        let noise = self.noise();
+        let count = found
+            .values
+            .partition_point(|&value| value < -noise)
+            .min(DIRECTIONS);
+        let longest = knob("LONGEST", LONGEST_STEP) * self.errors.trace;
+        let (mut directions, mut shortest) = (
+            found.vectors.slice(s![.., ..count]).to_owned(),
+            f64::INFINITY,
+        );
+        for (mut direction, value) in directions.columns_mut().into_iter().zip(&found.values) {
+            let curvature: f64 = direction
+                .iter()
+                .zip(stiffness)
+                .map(|(v, k)| v * v * k)
+                .sum();
+            let by_scale = -value / self.iterate.slack_scale() * self.errors.trace;
+            let step = knob("ALPHA", 1.0) * (-value / curvature).min(0.25 * by_scale).min(longest);
+            direction *= step.sqrt();
+            shortest = shortest.min(step);
+        }
+        let (next, squares) =
+            principal_axes(dense::side_by_side(&factor.to_owned(), &directions).view());
+        if panel.fixed_rank().is_some() {
+            self.lacks_rank |= count > 0 && rank < order;
+            return stacked([next], (order, rank));
+        }
+
+        let mean = squares.sum() / rank as f64;
+        let above = |least: f64| squares.iter().filter(|&&square| square > least).count();
+        let mut needed =
+            above((knob("SMALL", tuning::NEGLIGIBLE_EIGENVALUE) * mean).min(0.5 * shortest));
+        // If nearly all the directions that were sought are negative and new, there are many more.
+        if needed + 1 >= rank + DIRECTIONS {
+            needed = needed.max(rank + rank / 2);
+        }
+        let kept = above(NEGLIGIBLE_SHARE * context.settings.tolerance * mean).min(rank);
+        let wanted = needed
+            .max(kept)
+            .max(1)
+            .next_multiple_of(tuning::RANK_MULTIPLE)
+            .min(order);
+        let wanted = if count == 0 { wanted.min(rank) } else { wanted };
+        let width = rank::within_limits(context, Method::Lbfgs, rank.min(wanted), wanted);
+        self.lacks_rank |= width < needed.min(order) && count > 0;
+        let mut next = stacked([next], (order, width));
+        if count > 0 {
+            let size = tuning::RANDOM_COLUMN_SIZE * (shortest / order as f64).sqrt();
+            let spare = next
+                .slice_mut(s![.., width.min(rank + count)..])
+                .into_iter();
+            spare.for_each(|entry| *entry = size * self.rng.random_range(-1.0..1.0));
+        }
+        next
+    }
+}

@@ -1,0 +1,290 @@
+//! The subproblem of one outer iteration: minimising the augmented Lagrangian in the factors.
+//!
+//! L-BFGS works on a step u, and the factors are σ = N(σ₀ + d ∘ u). N scales each group of rows onto
+//! its sphere. The entries of d are the inverse roots of the diagonal of the Hessian. The factors lie
+//! on their principal axes, so this Jacobi preconditioner also evens out the eigenvalues of X.
+
+use std::cell::RefCell;
+
+use argmin::core::{Problem as Counted, Solver, State};
+use ndarray::{Array1, Array2, Axis, Ix1};
+
+use super::iterate::Iterate;
+use super::knob;
+use super::nonnegative::Nonnegativity;
+use crate::linalg::forms::row_combination;
+use crate::linalg::kernels::elementwise::{block_dots, combine};
+use crate::linalg::{SparsePlusLowRank, SymmetricOperator, Vector, aligned_zeros};
+use crate::manifold::Euclidean;
+use crate::objective::{ManifoldProblem, Objective};
+use crate::sdp::constraints::{Kind, LinearConstraints};
+use crate::solver::{Lbfgs, ManifoldState};
+use crate::{Error, Result, Stop};
+
+/// In one subproblem the trace of the unconstrained rows may grow about this much. Without a limit,
+/// the line search overflows on an unbounded program.
+const TRACE_GROWTH: f64 = 100.0;
+
+/// Σ ⟨aᵢ, bᵢ⟩ over the rows of each group, and last over the unconstrained rows.
+pub(super) fn group_sums(of: &LinearConstraints, a: &[Array2<f64>], b: &[Array2<f64>]) -> Vec<f64> {
+    let mut sums = vec![0.0; of.groups.len() + 1];
+    for ((panel, a), b) in of.panels.list.iter().zip(a).zip(b) {
+        block_dots(&a.segment(0), &b.segment(0), a.ncols(), |row, dot| {
+            sums[panel.groups[row]] += dot;
+        });
+    }
+    sums
+}
+
+/// Scales each group of rows onto its sphere. Returns the scales, and the trace of the unconstrained
+/// rows.
+pub(super) fn normalise(of: &LinearConstraints, factors: &mut [Array2<f64>]) -> (Vec<f64>, f64) {
+    let mut scales = group_sums(of, factors, factors);
+    let trace = std::mem::replace(&mut scales[of.groups.len()], 1.0);
+    for (scale, group) in scales.iter_mut().zip(&of.groups) {
+        *scale = (group.rows.len() as f64 / *scale).sqrt();
+    }
+    for (panel, factor) in of
+        .panels
+        .list
+        .iter()
+        .zip(factors)
+        .filter(|_| !of.groups.is_empty())
+    {
+        let width = factor.ncols();
+        combine(factor.segment_mut(0), [], width, |row| {
+            (scales[panel.groups[row]], [])
+        });
+    }
+    (scales, trace)
+}
+
+/// The augmented Lagrangian at the multipliers and the penalty of an iterate.
+pub(super) struct Subproblem<'a> {
+    iterate: &'a Iterate<'a>,
+    penalty: f64,
+    /// For each panel, its part of the slack, and its dense term.
+    matrices: RefCell<Vec<SparsePlusLowRank<f64>>>,
+    pub dense_terms: Vec<Nonnegativity<'a>>,
+    trace_limit: f64,
+    /// d, and the unit of the cost. With them the first trial step of L-BFGS is the Jacobi step.
+    steps: Vec<Array2<f64>>,
+    unit: f64,
+}
+
+impl<'a> Subproblem<'a> {
+    pub(super) fn new(iterate: &'a Iterate<'a>) -> Self {
+        let (constraints, penalty) = (iterate.constraints, iterate.absolute_penalty());
+        let dense_term = |(multipliers, weights): (&'a Array2<f64>, &Array1<f64>)| Nonnegativity {
+            multipliers,
+            weights: weights * (penalty * knob("DENSE", 1.0)).sqrt(),
+        };
+        let trace = group_sums(constraints, &iterate.factors, &iterate.factors).pop();
+        let rows = constraints.unconstrained.len().max(1) as f64;
+        let entries = iterate.dual.entries.iter();
+        let mut subproblem = Self {
+            iterate,
+            penalty,
+            matrices: RefCell::new(iterate.matrices()),
+            dense_terms: entries.zip(&iterate.row_weights).map(dense_term).collect(),
+            trace_limit: TRACE_GROWTH * rows.max(trace.unwrap_or(0.0)),
+            steps: Vec::new(),
+            unit: 1.0,
+        };
+        subproblem.precondition();
+        subproblem
+    }
+
+    /// The next multipliers y + ρt at `factors`, followed by the weight of the cost; and the value of
+    /// the cost and the penalised constraints.
+    pub(super) fn weights(&self, factors: &[Array2<f64>]) -> (Vec<f64>, f64) {
+        let (iterate, penalty) = (self.iterate, self.penalty);
+        let mut weights = iterate.values(factors);
+        let cost = std::mem::replace(weights.last_mut().expect("the cost"), iterate.cost_weight);
+        let mut value = 0.0;
+        let constraints = iterate
+            .constraints
+            .penalised
+            .iter()
+            .zip(&iterate.dual.penalised);
+        for (weight, (constraint, &multiplier)) in weights.iter_mut().zip(constraints) {
+            let mut term = *weight - constraint.value;
+            *weight = multiplier + penalty * term;
+            if constraint.is_inequality && *weight < 0.0 {
+                (term, *weight) = (-multiplier / penalty, 0.0);
+            }
+            value += term * (multiplier + 0.5 * penalty * term);
+        }
+        (weights, value + iterate.cost_weight * cost)
+    }
+
+    /// The value at normalised `factors` whose unconstrained rows have this `trace`; Mσ, where M is the
+    /// gradient in X; and the multiple of the identity in M − S for each group and for the other rows.
+    fn evaluate(&self, factors: &[Array2<f64>], trace: f64) -> (f64, Vec<Array2<f64>>, Vec<f64>) {
+        let (iterate, constraints) = (self.iterate, self.iterate.constraints);
+        let (weights, mut value) = self.weights(factors);
+        let mut products = Vec::from_iter(factors.iter().map(Vector::zeros_like));
+        for (at, matrix) in self.matrices.borrow_mut().iter_mut().enumerate() {
+            constraints.panels.list[at].forms.fill(&weights, matrix);
+            matrix.apply(factors[at].view(), products[at].view_mut());
+        }
+        for (at, term) in self.dense_terms.iter().enumerate() {
+            value += term.add_gradient(&factors[at], &mut products[at]);
+        }
+        for (at, weight, vector) in &iterate.dual.face {
+            let overlap = row_combination(vector, &factors[*at]);
+            value += weight * overlap.local_dot(&overlap);
+        }
+        let mut multiples = iterate.group_multipliers(factors, &products);
+        let (excess, slope) = (
+            (trace / self.trace_limit - 1.0).max(0.0),
+            iterate.slack_scale(),
+        );
+        value += 0.5 * slope * self.trace_limit * excess * excess - iterate.shift * trace;
+        multiples.push(iterate.shift - slope * excess);
+        (value, products, multiples)
+    }
+
+    /// Sets d from 2|Sᵢᵢ| + 4ρ Σₖ Σⱼ Aₖ(i, j)² σⱼ², which is about the diagonal of the Hessian.
+    fn precondition(&mut self) {
+        let (iterate, constraints) = (self.iterate, self.iterate.constraints);
+        let (_, _, multiples) = self.evaluate(&iterate.factors, 0.0);
+        let (mut weights, _) = self.weights(&iterate.factors);
+        let inactive = knob("INACTIVE", 0.05);
+        for (weight, constraint) in weights.iter_mut().zip(&constraints.penalised) {
+            let is_active = *weight > 0.0 || !constraint.is_inequality;
+            *weight = self.penalty * if is_active { 1.0 } else { inactive };
+        }
+        weights[constraints.penalised.len()] = 0.0;
+        let (damp, tiny, beta, power) = (
+            knob("DAMP", 1e-2),
+            knob("TINY", 1e-6),
+            knob("BETA", 0.1),
+            knob("POWER", 0.5),
+        );
+        let least_square = tiny * iterate.errors.trace / iterate.rows();
+        for (at, panel) in constraints.panels.list.iter().enumerate() {
+            let factor = &iterate.factors[at];
+            let mut squares = factor * factor;
+            for mut row in squares.outer_iter_mut() {
+                row += (damp * row.sum() + least_square) / row.len() as f64;
+            }
+            let mut curvature = factor.zeros_like();
+            panel
+                .forms
+                .squares(&weights)
+                .apply(squares.view(), curvature.view_mut());
+            if let Some(term) = self.dense_terms.get(at) {
+                term.add_curvature(factor, &squares, &mut curvature);
+            }
+            let mut diagonal = self.matrices.borrow()[at].diagonal();
+            for (entry, &group) in diagonal.iter_mut().zip(&panel.groups) {
+                *entry = (*entry - multiples[group]).abs();
+            }
+            for block in diagonal
+                .chunks_mut(panel.order)
+                .filter(|_| panel.kind != Kind::Free)
+            {
+                let mean = block.iter().sum::<f64>() / block.len() as f64;
+                block.iter_mut().for_each(|entry| *entry += beta * mean);
+            }
+            let (least, diagonal) = (
+                knob("LEAST", 1e-8) * iterate.slack_scale(),
+                Array1::from(diagonal),
+            );
+            curvature.zip_mut_with(&diagonal.insert_axis(Axis(1)), |entry, own| {
+                *entry = (4.0 * *entry + 2.0 * own + least).powf(-power);
+            });
+            self.steps.push(curvature);
+        }
+        let mut gradient = self.no_step();
+        self.value_and_gradient(&self.no_step(), &mut gradient);
+        let length = gradient.local_dot(&gradient).sqrt();
+        if (length * length).is_normal() {
+            self.steps.iter_mut().for_each(|step| step.scale(length));
+            self.unit = length * length;
+        }
+    }
+
+    fn no_step(&self) -> Array1<f64> {
+        aligned_zeros(Ix1(self.steps.iter().map(Array2::len).sum()))
+    }
+
+    /// The factors after the `step`, with what [`normalise`] returns.
+    fn moved(&self, step: &Array1<f64>) -> (Vec<Array2<f64>>, Vec<f64>, f64) {
+        let (step, mut factors, mut first) = (step.segment(0), Vec::new(), 0);
+        for (base, scales) in self.iterate.factors.iter().zip(&self.steps) {
+            let (mut factor, base, scales) =
+                (base.zeros_like(), base.segment(0), scales.segment(0));
+            let terms = base.iter().zip(&*scales).zip(&step[first..]);
+            for (out, ((base, scale), step)) in factor.segment_mut(0).iter_mut().zip(terms) {
+                *out = base + scale * step;
+            }
+            first += factor.len();
+            factors.push(factor);
+        }
+        let (scales, trace) = normalise(self.iterate.constraints, &mut factors);
+        (factors, scales, trace)
+    }
+
+    fn value_and_gradient(&self, step: &Array1<f64>, out: &mut Array1<f64>) -> f64 {
+        let (factors, scales, trace) = self.moved(step);
+        let (value, products, multiples) = self.evaluate(&factors, trace);
+        let (out, mut first) = (out.segment_mut(0), 0);
+        for (at, mut product) in products.into_iter().enumerate() {
+            let (groups, width) = (
+                &self.iterate.constraints.panels.list[at].groups,
+                product.ncols(),
+            );
+            let product = product.segment_mut(0);
+            combine(product, [&factors[at].segment(0)], width, |row| {
+                let scale = 2.0 * scales[groups[row]] / self.unit;
+                (scale, [-scale * multiples[groups[row]]])
+            });
+            let steps = self.steps[at].segment(0);
+            for (out, (slope, step)) in out[first..].iter_mut().zip(product.iter().zip(&*steps)) {
+                *out = slope * step;
+            }
+            first += product.len();
+        }
+        value / self.unit
+    }
+
+    /// The factors after at most so many `iterations` of L-BFGS, and the gradients that it took.
+    pub(super) fn minimise(&self, iterations: u64, stop: &Stop) -> Result<(Vec<Array2<f64>>, u64)> {
+        let start = self.no_step();
+        let history = (knob("HBUDGET", 2e4) / start.len() as f64)
+            .clamp(knob("HIST", 5.0), knob("HMAX", 30.0));
+        let mut solver = Lbfgs::new().history(history as usize).tolerance(0.0);
+        let mut problem = Counted::new(ManifoldProblem::new(Euclidean::like(&start)?, self));
+        let (mut state, _) = solver.init(&mut problem, ManifoldState::new().param(start))?;
+        let enough = knob("INNER", 1e-2);
+        for _ in 0..iterations {
+            let norm = state.memory().ok_or(Error::MissingStart)?.gradient_norm();
+            if norm < enough || state.terminated() || stop.reason().is_some() {
+                break;
+            }
+            (state, _) = solver.next_iter(&mut problem, state)?;
+        }
+        let (factors, ..) = self.moved(state.get_param().ok_or(Error::MissingStart)?);
+        Ok((factors, problem.counts.values().copied().max().unwrap_or(1)))
+    }
+}
+
+impl Objective for &Subproblem<'_> {
+    type Scalar = f64;
+    type Point = Array1<f64>;
+    type Gradient = Array1<f64>;
+
+    fn cost(&self, step: &Array1<f64>) -> Result<f64> {
+        Ok(self.value_and_gradient(step, &mut self.no_step()))
+    }
+
+    fn gradient(&self, step: &Array1<f64>, out: &mut Array1<f64>) -> Result<()> {
+        self.cost_and_gradient(step, out).map(drop)
+    }
+
+    fn cost_and_gradient(&self, step: &Array1<f64>, out: &mut Array1<f64>) -> Result<f64> {
+        Ok(self.value_and_gradient(step, out))
+    }
+}
