@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 from typing import Any, Unpack
 
+from ._hermitian import solve_conic
 from ._inputs import is_binary_model
-from ._programs import Program
+from ._programs import Cones, conic_program, identity_blocks, is_complex_matrix
 from ._result import Result
 from ._solve import Options, ProofOption, search_keywords, solve
 from ._values import as_count
@@ -149,8 +150,10 @@ def poses(measurements: Any, *, refine: bool = False, **options: Unpack[Options]
 
 def sdp(
     program: Any,
-    constraints: Iterable[tuple[Any, str, float]] | None = None,
+    constraints: Iterable[tuple[Any, str, Any]] | None = None,
     *,
+    cones: Cones | None = None,
+    nonnegative: bool = False,
     block: int | None = None,
     maximize: bool = False,
     **options: Unpack[Options],
@@ -159,20 +162,27 @@ def sdp(
 
     Args:
         program: C, as a matrix from SciPy or NumPy or a file, of which the symmetric part counts;
-            or an SDPA file, which states its own constraints and is maximised.
-        constraints: Tuples (A, relation, b) for trace(A @ X) == b, <= b or >= b, which together
-            must bound the trace of X. C and each A are then a matrix in memory, a dictionary
-            {(i, j): coefficient of X[i, j]}, or a vector a that stands for outer(a, a). Tables
-            from pandas are aligned by label. Without constraints, the diagonal blocks of X are the
-            identity.
-        block: The rows in each of those diagonal blocks. The default is 1.
+            or an SDPA file, which states its own constraints and is maximised. If any data in
+            memory is complex, X is Hermitian, and the real part of each trace counts.
+        constraints: Tuples (A, relation, b) for trace(A @ X) == b, <= b or >= b. C and each A are
+            then a matrix in memory, a dictionary {(i, j): coefficient of X[i, j]}, or a vector a
+            that stands for outer(a, conj(a)). Tables from pandas are aligned by label. If b is a
+            vector, the tuple is a constraint for each of its values, and A is a pair of index
+            arrays (rows, columns) for X[rows, columns], or has a flattened matrix in each row.
+            Without constraints, the diagonal blocks of X are the identity.
+        cones: Divides the rows of X, in order, into semidefinite blocks, each given by its size,
+            and pairs (kind, size) of the kinds "doubly_nonnegative", "nonnegative" and "free". The
+            last two are scalars, each the diagonal entry of its row. The default is one block.
+        nonnegative: Whether every entry of every semidefinite block is also nonnegative.
+        block: Without constraints, the rows in each identity block. The default is 1.
         maximize: Whether to maximise instead.
         options: See `Options`. Nothing is rounded, so `rounds` and `polish` are refused.
 
     Returns:
-        A `Result`, with X = factor @ factor.T. Under general constraints, X meets them only to
-        within `infeasibility`, and the `multipliers` prove the bound. If `status` is `infeasible`,
-        they are the ray that shows it.
+        A `Result`, in which each block of X is factor @ factor.conj().T on its rows, and `scalars`
+        has the scalars. Under general constraints, X meets them only to within `infeasibility`,
+        and the `multipliers` prove the bound. If `status` is `infeasible`, they are the ray that
+        shows it. If it is `unbounded`, X is the ray.
 
     >>> import numpy as np
     >>> constraints = [(np.eye(2), "==", 1), ({(0, 0): 1}, "<=", 0.1)]
@@ -181,10 +191,16 @@ def sdp(
     """
     if options.get("rounds") is not None or options.get("polish") is not None:
         raise ValueError("sdp rounds nothing, so it takes no rounds or polish")
-    if constraints is not None:
-        program = Program(program, constraints, bool(maximize))
     block = None if block is None else as_count(block, "block", least=1)
-    result = solve("sdp", program, options, block=block, maximize=bool(maximize))
+    if constraints is None and cones is not None:
+        raise ValueError("cones apply only to a program with constraints")
+    if constraints is None and (nonnegative or is_complex_matrix(program)):
+        constraints, block = identity_blocks(program, block or 1), None
+    if constraints is None:
+        result = solve("sdp", program, options, block=block, maximize=bool(maximize))
+    else:
+        conic = conic_program(program, constraints, cones, bool(nonnegative), bool(maximize))
+        result = solve_conic(conic, options, block)
     if result.unscaled_factor is None:
         result.unscaled_factor = result.factor
     return result

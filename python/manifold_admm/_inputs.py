@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from . import _graphs, _native
+from ._conic import ConicProgram
 from ._matrices import entries_of, for_messages, native, numbered, ordered, pair
-from ._programs import Program
 from ._values import Array, as_array, as_real
 
 # What a measurement holds after its two ends. The last part is optional.
@@ -68,7 +68,7 @@ def load(request: _native.Request, data: Any, weight: Any) -> list[Hashable]:
         raise ValueError(f"{kind} takes a matrix or a dictionary, not a graph")
     elif kind == "qubo":
         converted, names = _qubo(data)
-    elif isinstance(data, Program):
+    elif isinstance(data, ConicProgram):
         converted, names = data.convert()
     else:
         size, entries, labels = _matrix(data)

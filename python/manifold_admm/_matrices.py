@@ -16,9 +16,9 @@ class Triplets(NamedTuple):
     values: Array
 
 
-def triplets(rows: Any, columns: Any, values: Any, name: str) -> Triplets:
+def triplets(rows: Any, columns: Any, values: Any, name: str, is_complex: bool = False) -> Triplets:
     """Checks the `values`, which messages call `name`."""
-    numbers = native(as_array(values, name))
+    numbers = native(as_array(values, name, is_complex))
     if numbers.shape != (len(rows),):
         raise ValueError(f"each entry of {name} must be one number")
     if not np.isfinite(numbers).all():
@@ -66,24 +66,26 @@ def labels_of(table: Any, name: str) -> list[Hashable]:
     return rows
 
 
-def entries_of(matrix: Any, name: str) -> tuple[int, Triplets, list[Hashable] | None]:
+def entries_of(
+    matrix: Any, name: str, is_complex: bool = False
+) -> tuple[int, Triplets, list[Hashable] | None]:
     """The size, the entries and the labels of a square matrix from SciPy, NumPy or pandas."""
     is_sparse = hasattr(matrix, "tocoo")
-    array: Any = matrix.tocoo() if is_sparse else as_array(matrix, name)
+    array: Any = matrix.tocoo() if is_sparse else as_array(matrix, name, is_complex)
     if len(array.shape) != 2 or array.shape[0] != array.shape[1]:
         raise ValueError(f"{name} must be square, but has shape {array.shape}")
     if is_sparse:
         # A stored zero is an entry, unless it only fills a block or a diagonal.
         is_padded = getattr(matrix, "format", None) in ("bsr", "dia")
         kept = array.data != 0 if is_padded else slice(None)
-        found = triplets(array.row[kept], array.col[kept], array.data[kept], name)
+        found = triplets(array.row[kept], array.col[kept], array.data[kept], name, is_complex)
         return array.shape[0], found, None
     labels = labels_of(matrix, name) if is_labelled(matrix) else None
     if labels is not None:
         place = {label: column for column, label in enumerate(matrix.columns)}
         array = array[:, [place[label] for label in labels]]
     rows, columns = array.nonzero()
-    return len(array), triplets(rows, columns, array[rows, columns], name), labels
+    return len(array), triplets(rows, columns, array[rows, columns], name, is_complex), labels
 
 
 def for_messages(names: list[Any]) -> list[int] | list[str]:

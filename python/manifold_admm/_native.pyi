@@ -14,13 +14,13 @@ __all__ = [
     "minimize",
     "regularize",
     "save",
+    "seconds",
     "weight_key",
 ]
 __version__: str
 STALLED: str
 _Names: TypeAlias = list[int] | list[str]
 _Triplets: TypeAlias = tuple[NDArray[Any], NDArray[Any], NDArray[Any]]
-_Form: TypeAlias = tuple[_Triplets, NDArray[Any] | None]
 
 @final
 class Input:
@@ -34,11 +34,12 @@ class Input:
     def cost(rows: int, entries: _Triplets) -> Input: ...
     @staticmethod
     def program(
-        rows: int,
+        cones: Sequence[tuple[str, int]],
         edges: int,
         maximize: bool,
-        cost: _Form,
-        constraints: Sequence[tuple[_Form, str, float]],
+        forms: dict[str, Any],
+        relations: NDArray[Any],
+        right_sides: NDArray[Any],
     ) -> Input: ...
     @staticmethod
     def measurements(
@@ -98,4 +99,5 @@ def regularize(
     kind: str, weight: float, shape: tuple[int, int], x: bytes, step: float | None
 ) -> bytearray: ...
 def save(result: object, path: str) -> None: ...
+def seconds(text: str) -> float: ...
 def weight_key(keys: Sequence[str]) -> str | None: ...

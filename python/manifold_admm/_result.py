@@ -4,7 +4,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import IO, Any
 
@@ -52,6 +52,9 @@ class Result:
         rotations, translations: The answer for a pose graph.
         refined_rotations, refined_translations, chi_squared: That answer after `refine=True`.
         unscaled_factor: For `sdp`, the factor in the scale of a file whose diagonal is not 1.
+        ray: For an unbounded CVXPY problem, a direction in the x of `get_problem_data`.
+        translated: For Hermitian data and for CVXPY, the result of the real program that was
+            solved. `start=` and `save` use it.
         ignored: {kind: its number of items} for the data that `ignore` left out.
         seconds: The time to `read`, `solve`, `certify` and `round`.
         report: The dictionary that the command prints with `--json`. Each key is an attribute.
@@ -97,6 +100,8 @@ class Result:
     refined_rotations: Array | None = None
     refined_translations: Array | None = None
     unscaled_factor: Array | None = None
+    ray: Array | None = None
+    translated: "Result | None" = None
     names: list[Hashable] = field(default_factory=list)
     report: dict[str, Any] = field(default_factory=dict)
     summary: str = ""
@@ -119,6 +124,8 @@ class Result:
 
     def save(self, file: str | os.PathLike[str] | IO[bytes]) -> None:
         """Writes a solution file (`.npz`), which `start=` and the command's `--start` read."""
+        if self.translated is not None:
+            return self.translated.save(file)
         if isinstance(file, str | os.PathLike):
             return _native.save(self, os.fsdecode(file))
         with tempfile.TemporaryDirectory() as folder:
@@ -128,3 +135,9 @@ class Result:
 
     def __repr__(self) -> str:
         return self.summary.rstrip()
+
+
+def restated(result: Result, **changes: Any) -> Result:
+    """The `result` of a translated program, with these attributes in the user's terms."""
+    report = {key: changes.get(key, value) for key, value in result.report.items()}
+    return replace(result, **changes, report=report, translated=result.translated or result)

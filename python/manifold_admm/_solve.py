@@ -145,7 +145,9 @@ def _start(start: Any, names: list[Hashable], request: _native.Request) -> Any:
     if isinstance(start, str | os.PathLike):
         return os.fsdecode(start)
     old_names, multipliers = list(start.index) if is_labelled(start) else [], None
+    of_entries = []
     if isinstance(start, Result):
+        of_entries = start.entry_multipliers or []
         _check_same_size(start.names, names)
         old_names, multipliers, start = start.names, start.multipliers, start.factor
     factor = as_array(start, "start")
@@ -156,7 +158,9 @@ def _start(start: Any, names: list[Hashable], request: _native.Request) -> Any:
         old_rows = np.array([place[name] for name in names])
         factor = _reordered_rows(factor, old_rows)
         multipliers = _reordered_multipliers(multipliers, old_rows, request.edges())
-    return native(factor), None if multipliers is None else native(multipliers)
+        of_entries = [it[np.ix_(old_rows, old_rows)] for it in of_entries if len(it) == len(names)]
+    multipliers = None if multipliers is None else native(multipliers)
+    return native(factor), multipliers, list(map(native, of_entries))
 
 
 def _check_same_size(old_names: list[Hashable], names: list[Hashable]) -> None:

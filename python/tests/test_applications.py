@@ -289,7 +289,6 @@ EDGE = [(0, 1)]
         (lambda: ma.sdp(np.eye(2), [(np.eye(2), 1)]), "constraint 1 must be a tuple"),
         (lambda: ma.sdp(np.eye(2), [({(0, 2): 1}, "==", 1)]), "outside"),
         (lambda: ma.sdp(np.eye(2), [({(0, -1): 1}, "==", 1)]), "an index of constraint 1"),
-        (lambda: ma.sdp(-np.eye(2), [({(0, 1): 1}, "==", 1)]), "trace"),
         (lambda: ma.sdp(np.eye(2), [(np.eye(2), "==", 1)], block=2), "block"),
         (lambda: ma.maxcut([*EDGE, (1, "new")], start=ma.maxcut(EDGE)), "has 'new'"),
         (lambda: ma.maxcut(EDGE, tol=0), "tolerance"),

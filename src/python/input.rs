@@ -3,7 +3,9 @@
 //! The package has checked their types and shapes. Every rule about their meaning is the library's,
 //! so the same data give the same answer here as in a file.
 
+use std::cmp::Ordering;
 use std::iter::zip;
+use std::mem::take;
 
 use ndarray::Axis;
 use numpy::{PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3};
@@ -14,8 +16,8 @@ use super::worker::interruptible;
 use crate::io::{Ignored, QuboFile, SdpFile, weight_rank};
 use crate::linalg::LinearForm;
 use crate::problems::{CooMatrix, Graph, NodeName, NodeNames, PoseGraph};
-use crate::run::{Data, Reading};
-use crate::sdp::Program;
+use crate::run::{Data, Reading, parse_time};
+use crate::sdp::{Cone, Program};
 use crate::{Error, Result, Stop};
 
 /// The names of the nodes: a count of rows from 0, ascending ids, or texts that differ.
@@ -65,16 +67,26 @@ impl Triplets<'_> {
     }
 }
 
-/// A linear form: its entries, and the u of a term uᵀXu.
+/// The cost of a program and then its constraints, as linear forms whose parts are listed in order.
 #[derive(FromPyObject)]
-pub(super) struct Form<'py>(Triplets<'py>, Option<PyReadonlyArray1<'py, f64>>);
+#[pyo3(from_item_all)]
+pub(super) struct Forms<'py> {
+    /// How many of the `entries` each form has.
+    counts: PyReadonlyArray1<'py, i64>,
+    entries: Triplets<'py>,
+    /// For each term w uᵀXu, the number of its form, w and u.
+    terms: Vec<(usize, f64, PyReadonlyArray1<'py, f64>)>,
+}
 
-impl From<Form<'_>> for LinearForm {
-    fn from(Form(entries, outer): Form<'_>) -> Self {
-        let form = Self::new(entries.iter());
-        (outer.iter()).fold(form, |form, u| {
-            form.plus_outer(1.0, u.as_array().to_owned())
-        })
+impl Forms<'_> {
+    fn collect(self) -> Vec<LinearForm> {
+        let mut entries = self.entries.iter();
+        let form = |&count: &i64| LinearForm::new(entries.by_ref().take(count as usize));
+        let mut forms = Vec::from_iter(self.counts.as_array().iter().map(form));
+        for (number, weight, u) in &self.terms {
+            forms[*number] = take(&mut forms[*number]).plus_outer(*weight, u.as_array().to_owned());
+        }
+        forms
     }
 }
 
@@ -125,32 +137,39 @@ impl Input {
         Ok(Data::Sdp(Box::new(SdpFile::new(cost))).into())
     }
 
-    /// The program with these constraints (form, relation, value), which join so many `edges`.
+    /// The program with these `forms`, which join so many `edges`. A relation is the sign that a
+    /// constraint allows its form less its right-hand side, or 0 for an equality.
     #[staticmethod]
     fn program(
         py: Python<'_>,
-        rows: usize,
+        cones: Vec<(String, usize)>,
         edges: usize,
         maximize: bool,
-        cost: Form<'_>,
-        constraints: Vec<(Form<'_>, String, f64)>,
+        forms: Forms<'_>,
+        relations: PyReadonlyArray1<'_, i8>,
+        right_sides: PyReadonlyArray1<'_, f64>,
     ) -> PyResult<Self> {
         guarded(|| {
+            let rows = cones.iter().map(|cone| cone.1).sum();
+            let cones = cones.iter().map(|(kind, size)| match kind.as_str() {
+                "doubly_nonnegative" => Cone::DoublyNonnegative(*size),
+                "nonnegative" => Cone::Nonnegative(*size),
+                "free" => Cone::Free(*size),
+                _ => Cone::Semidefinite(*size),
+            });
+            let mut forms = forms.collect().into_iter();
+            let cost = forms.next().unwrap_or_default();
             let mut builder = match maximize {
-                true => Program::maximize(rows, cost.into()),
-                false => Program::minimize(rows, cost.into()),
+                true => Program::maximize(rows, cost),
+                false => Program::minimize(rows, cost),
             };
-            for (form, relation, value) in constraints {
-                builder = match &*relation {
-                    "==" => builder.equal(form.into(), value),
-                    "<=" => builder.at_most(form.into(), value),
-                    ">=" => builder.at_least(form.into(), value),
-                    _ => {
-                        return Err(Error::invalid(
-                            "relation",
-                            relation + " is not ==, <= or >=",
-                        ));
-                    }
+            builder = builder.cones(cones);
+            let limits = zip(relations.as_array(), right_sides.as_array());
+            for (form, (relation, &value)) in zip(forms, limits) {
+                builder = match relation.cmp(&0) {
+                    Ordering::Less => builder.at_most(form, value),
+                    Ordering::Equal => builder.equal(form, value),
+                    Ordering::Greater => builder.at_least(form, value),
                 };
             }
             let program = interruptible(py, None, &Stop::new(), |_| Ok(()), || builder.build())?;
@@ -224,6 +243,12 @@ impl Input {
         reading.ignored = ignored.counts();
         Ok(data)
     }
+}
+
+/// The seconds in a time such as `10m`, by the rule for the command line.
+#[pyfunction]
+pub(super) fn seconds(text: &str) -> PyResult<f64> {
+    guarded(|| Ok(parse_time(text).map_err(Error::usage)?.as_secs_f64()))
 }
 
 /// The attribute among `keys` that holds the weight of an edge, by the rule for files.

@@ -40,6 +40,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<set::AnySet>()?;
     module.add_function(wrap_pyfunction!(execute, module)?)?;
     module.add_function(wrap_pyfunction!(request::save, module)?)?;
+    module.add_function(wrap_pyfunction!(input::seconds, module)?)?;
     module.add_function(wrap_pyfunction!(input::weight_key, module)?)?;
     module.add_function(wrap_pyfunction!(minimize::minimize, module)?)?;
     module.add_function(wrap_pyfunction!(minimize::check, module)?)?;

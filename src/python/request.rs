@@ -141,12 +141,13 @@ impl Request {
     }
 }
 
-/// A factor with its multipliers, or the path of a solution file.
+/// A factor with the multipliers of its constraints and of its entries, or the path of a solution file.
 #[derive(FromPyObject)]
 enum Start<'py> {
     Arrays(
         PyReadonlyArray2<'py, f64>,
         Option<PyReadonlyArray1<'py, f64>>,
+        Vec<PyReadonlyArray2<'py, f64>>,
     ),
     File(PathBuf),
 }
@@ -155,8 +156,9 @@ impl Start<'_> {
     fn read(self, py: Python<'_>) -> Result<SolutionFile> {
         match self {
             Self::File(path) => py.detach(|| SolutionFile::read(path)),
-            Self::Arrays(factor, multipliers) => Ok(SolutionFile {
+            Self::Arrays(factor, multipliers, of_entries) => Ok(SolutionFile {
                 multipliers: multipliers.map(owned),
+                entry_multipliers: of_entries.into_iter().map(owned).collect(),
                 ..SolutionFile::new(owned(factor))
             }),
         }
