@@ -1,4 +1,4 @@
-"""Completes a matrix of rank 3 from 60 entries a row by its least nuclear norm, with a proved bound.
+"""Completes a matrix of rank 3 from 60 entries a row by its least nuclear norm, with a proof.
 
     python benches/nuclear_norm.py [--size 10000] [--seed 0] [--threads 1]
 
@@ -12,10 +12,9 @@ import resource
 import sys
 import time
 
+import manifold_admm as ma
 import numpy as np
 import scipy.sparse as sp
-
-import manifold_admm as ma
 
 RANK, ENTRIES_PER_ROW, TOLERANCE = 3, 60, 1e-5
 MOST_RATIO, MOST_MEBIBYTES = 20, 2048
