@@ -1,5 +1,6 @@
 """The solving commands as functions."""
 
+import os
 from collections.abc import Iterable
 from typing import Any, Unpack
 
@@ -8,7 +9,7 @@ from ._inputs import is_binary_model
 from ._programs import Cones, conic_program, identity_blocks, is_complex_matrix
 from ._result import Result
 from ._solve import Options, ProofOption, search_keywords, solve
-from ._values import as_count
+from ._values import as_count, as_real
 
 
 def maxcut(
@@ -45,13 +46,39 @@ def maxcut(
     return solve("maxcut", graph, options, **search_keywords(search, exact, proof))
 
 
-def communities(graph: Any, **options: Unpack[Options]) -> Result:
-    """Splits a graph in two with a high modularity, and bounds that of any two-way split.
+def communities(
+    graph: Any,
+    *,
+    parts: int | str = 2,
+    resolution: float = 1.0,
+    partition: Any = None,
+    **options: Unpack[Options],
+) -> Result:
+    """Finds communities with a high modularity, and bounds the highest.
 
-    It takes any graph of `maxcut`, with no negative weight. In the `Result`, `labels` has the
-    community of each node, and `rounded` the modularity.
+    Args:
+        graph: Any graph of `maxcut`, with no negative weight.
+        parts: 2 for a two-way split, or "any". The bound holds for what this allows.
+        resolution: The weight of the expected edges. A higher one gives smaller communities.
+        partition: Your own partition: a dictionary {node: label}, a list of sets, an igraph
+            clustering, a list of labels in the order of the nodes, or the path of a CSV file.
+        options: See `Options`.
+
+    Returns:
+        A `Result`: `labels` has the community of each node, `rounded` the modularity, and `given`
+        that of `partition`. Any number of communities are labelled from 0 by falling size.
+
+    >>> edges = [("a", "b"), ("c", "d"), ("d", "e"), ("f", "g")]
+    >>> result = communities(edges, parts="any", partition=[set("abcde"), set("fg")])
+    >>> result.parts, result.labels["d"], result.rounded, result.given
+    (3, 0, 0.625, 0.375)
     """
-    return solve("communities", graph, options)
+    if str(parts).lower() not in ("2", "any"):
+        raise ValueError(f'parts must be 2 or "any", but is {parts!r}')
+    if isinstance(partition, bytes | os.PathLike):
+        partition = os.fsdecode(partition)
+    own = {"parts": str(parts).lower(), "resolution": as_real(resolution, "resolution")}
+    return solve("communities", graph, options, partition=partition, **own)
 
 
 def bisection(graph: Any, **options: Unpack[Options]) -> Result:

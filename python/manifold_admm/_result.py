@@ -38,6 +38,8 @@ class Result:
         rounded: The value of the answer, such as the weight of the cut.
         rounded_bound, rounded_optimal: A value that no answer beats, and whether this one meets it.
         tree_nodes, proof: After an exact search, the nodes of its tree and the arrays of its proof.
+        parts, given: For `communities`, their number with `parts="any"`, and the modularity of
+            `partition`. With any number, `status` is `size_limit` if the bound is weak.
         labels: The answer under the user's own names: {node: its side, value or rotation}.
         names: The nodes, in the order of the rows of the arrays.
         nodes, edges: Their numbers.
@@ -48,7 +50,8 @@ class Result:
             and `scalars` are the ray.
         entry_multipliers: The multipliers of X >= 0, a matrix for each such block.
         scalars: The nonnegative and free scalars of a program, in order.
-        assignment: The answer as an array: +1 or -1, or 0 or 1 for `qubo` and `theta`.
+        assignment: The answer as an array: +1 or -1, 0 or 1 for `qubo` and `theta`, or
+            communities from 0.
         rotations, translations: The answer for a pose graph.
         refined_rotations, refined_translations, chi_squared: That answer after `refine=True`.
         unscaled_factor: For `sdp`, the factor in the scale of a file whose diagonal is not 1.
@@ -75,6 +78,8 @@ class Result:
     rounded_optimal: bool | None = None
     tree_nodes: int | None = None
     proof: dict[str, Array] | None = None
+    parts: int | None = None
+    given: float | None = None
     components: int | None = None
     residuals: dict[str, Any] | None = None
     translation_residuals: dict[str, Any] | None = None

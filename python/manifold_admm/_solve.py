@@ -7,7 +7,7 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from . import _inputs, _native
+from . import _inputs, _native, _partitions
 from ._matrices import for_messages, is_labelled, native
 from ._progress import Progress, bar, status_line
 from ._result import Result, SolverWarning
@@ -20,7 +20,7 @@ class Options(TypedDict, total=False):
     """The keywords of every application. They are the flags of the command line.
 
     Attributes:
-        tol: The relative gap to certify. The default is 1e-6.
+        tol: The relative gap to certify. The default is 1e-6, or 1e-3 with `parts="any"`.
         method: `auto` (the default), `admm`, `admm-paper`, `coordinate`, `trust-region`, `lbfgs`,
             `conjugate-gradient` or `gradient-descent`.
         certificate: `auto` (the default); `cholesky`, which proves the bound; or `lanczos`, which
@@ -74,6 +74,7 @@ def solve(name: str, data: Any, options: Options, **own: Any) -> Result:
         raise TypeError(f"{name}() got an unexpected keyword argument {key!r}; it takes {known}")
     given = {key: value for key, value in options.items() if value is not None}
     start, progress = given.pop("start", None), given.pop("progress", None)
+    partition = None if isinstance(own.get("partition"), str) else own.pop("partition", None)
     request = _native.Request(name, {key: _typed(key, it) for key, it in given.items()} | own)
     weight = options.get("weight", ...)
     if _inputs.is_file(data):
@@ -84,6 +85,8 @@ def solve(name: str, data: Any, options: Options, **own: Any) -> Result:
         raise ValueError("format and header apply to files only")
     else:
         names = _inputs.load(request, data, weight)
+    if partition is not None:
+        request.set_partition(_partitions.numbered(partition, names))
     shown = _warn(request.warnings)
 
     with status_line() as show:

@@ -59,7 +59,7 @@ impl Flags {
         let mut flags: Self = parsed(matches)?;
         let path = |flag| matches.try_get_one(flag).ok().flatten().cloned();
         (flags.outputs.residuals, flags.outputs.draw) = (path("residuals"), path("draw"));
-        flags.outputs.proof = path("proof");
+        (flags.outputs.proof, flags.outputs.partition) = (path("proof"), path("partition"));
         Ok(flags)
     }
 }

@@ -124,7 +124,12 @@ fn write(kind: &Kind, seed: u64) -> Result<()> {
             if let Some(path) = labels {
                 check_beside_standard_output("--labels", path)?;
                 destination::write(path, |sink| {
-                    tables::labels(graph.names(), "community", &truth, sink.into_writer())
+                    tables::labels(
+                        graph.names(),
+                        "community",
+                        &truth.mapv(i64::from),
+                        sink.into_writer(),
+                    )
                 })?;
             }
             graph

@@ -42,6 +42,9 @@ pub struct OutputFlags {
     // Only some commands have these flags.
     #[arg(skip)]
     pub proof: Option<PathBuf>,
+    /// An input, which no output may replace.
+    #[arg(skip)]
+    pub partition: Option<PathBuf>,
     #[arg(skip)]
     pub residuals: Option<PathBuf>,
     #[arg(skip)]
@@ -138,6 +141,10 @@ impl OutputFlags {
         let inputs = [
             ("the input", input),
             ("--start", start.and_then(FileId::of)),
+            (
+                "--partition",
+                self.partition.as_deref().and_then(FileId::of),
+            ),
         ];
         let inputs = inputs.map(|(name, id)| (name, id.filter(FileId::is_file)));
         let input_at = |id: &Option<FileId>| {

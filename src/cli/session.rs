@@ -83,6 +83,7 @@ fn exit_code(status: Status) -> u8 {
     match status {
         Status::Optimal | Status::Converged => 0,
         Status::IterationLimit | Status::TimeLimit | Status::RankLimit | Status::Stalled => 3,
+        Status::SizeLimit => 3,
         Status::Infeasible | Status::Unbounded => 4,
         Status::Interrupted => 130,
     }
@@ -157,6 +158,7 @@ impl<'a> Session<'a> {
         let reading = Reading {
             name: name_of(&self.flags.file),
             start: self.flags.start.as_deref().map(read).transpose()?,
+            partition: None,
             warnings: parsed.warnings,
             ignored: parsed.ignored,
             time: began.elapsed(),

@@ -59,10 +59,10 @@ pub fn answer(
 pub fn labels(
     names: &NodeNames,
     heading: &str,
-    labels: &Array1<i8>,
+    labels: &Array1<i64>,
     out: &mut dyn Write,
 ) -> io::Result<()> {
-    let column = labels.mapv(f64::from).insert_axis(Axis(1));
+    let column = labels.mapv(|label| label as f64).insert_axis(Axis(1));
     write_csv(names, &[heading], column.view(), out)
 }
 

@@ -24,7 +24,7 @@ pub fn write_solution(
     assignment: Option<&Array1<i8>>,
 ) -> Result<()> {
     let mut arrays = SolutionFile::from(solution);
-    arrays.assignment = assignment.cloned();
+    arrays.assignment = assignment.map(|labels| labels.mapv(i64::from));
     let open = |path: &Path, fill: Fill<'_>| write_to_sink(path, fill);
     let write = |sink: Option<Sink<'_>>| cluster.write_arrays(&arrays, sink);
     cluster.agree(cluster.write_together(path.as_ref(), open, write))

@@ -14,8 +14,11 @@ use super::write::buffered;
 use crate::problems::Proof;
 use crate::{Error, Result};
 
-/// The version of a solution file that is written, and the newest that is read.
+/// The version of a solution file whose labels are all −1, 0 or 1.
 pub(crate) const FORMAT_VERSION: i64 = 1;
+
+/// The version of a solution file with a higher label, and the newest that is read.
+pub(super) const MANY_LABELS_VERSION: i64 = 2;
 
 /// An archive for a stream is assembled in memory up to this many bytes, and beyond them in a
 /// temporary file.
@@ -74,12 +77,12 @@ impl<'a> Member<'a> {
         ]
     }
 
-    /// An array of −1, 0 and 1, if it is present.
-    pub(super) fn labels(name: &'static str, array: Option<&'a Array1<i8>>) -> Option<Self> {
+    /// An array of whole numbers, if it is present.
+    pub(super) fn labels(name: &'static str, array: Option<&'a Array1<i64>>) -> Option<Self> {
         array.map(|array| Self {
             name,
             shape: vec![array.len()],
-            values: Values::Labels(array.view()),
+            values: Values::Indices(array.view().into_dyn()),
         })
     }
 

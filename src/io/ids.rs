@@ -58,6 +58,10 @@ impl NameTable {
         Ok(self.0.insert_full(key.into(), spelling.map(Into::into)).0 as u32)
     }
 
+    pub(super) fn contains(&self, name: &str) -> bool {
+        self.0.contains_key(&String::from_iter(name.nfc()))
+    }
+
     pub(super) fn name(&self, place: usize) -> &str {
         let (key, spelling) = self.0.get_index(place).expect("the place is in the table");
         spelling.as_deref().unwrap_or(key)

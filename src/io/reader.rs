@@ -14,7 +14,7 @@ use super::message::{fault, in_file, read_failure};
 use super::opened::{Opened, Options};
 use super::qubo::{self, QuboFile};
 use super::sdpa::{self, SdpFile};
-use super::table::{Layout, adjacency, edges, square};
+use super::table::{Layout, adjacency, edges, partition, square};
 use super::text::{Bytes, Text, peek};
 use super::{dimacs, gml, graphml, metis, npy, npz, pajek};
 use crate::problems::limits::check_room;
@@ -165,6 +165,16 @@ impl<'a> Reader<'a> {
             file.text.warnings.extend(warnings);
             Ok(graph)
         })
+    }
+
+    /// Reads a table with a row for each of these nodes: its name, and any label for its community.
+    /// Returns a number for the community of each node.
+    ///
+    /// # Errors
+    /// See [`Reader`]. The error names any node that is missing or unknown.
+    pub fn partition(self, names: &NodeNames) -> Result<Parsed<Vec<usize>>> {
+        let read = |file: &mut Opened<'_>| partition::read(file, names);
+        self.format(EdgeList).read("a partition", &[EdgeList], read)
     }
 
     /// Reads a QUBO or an Ising model from Matrix Market, Biq Mac, qbsolv, triplets, a square table

@@ -6,15 +6,14 @@ use std::path::Path;
 
 use ndarray::{Array, Array1, Array2, Array3, Dimension, Ix0};
 
-use super::archive::{FORMAT_VERSION, Member, write_archive};
+use super::archive::{FORMAT_VERSION, MANY_LABELS_VERSION, Member, write_archive};
 use super::atomic::{Sink, write_to_sink};
 use super::message::{fault, in_file, read_failure};
 use super::npy::{self, ArrayStream, Arrays, refusal};
-#[cfg(doc)]
-use crate::Error;
-use crate::Result;
-use crate::problems::{Answer, Assignment, PoseEstimate};
+use crate::problems::limits::MAX_NODES;
+use crate::problems::{Answer, Assignment, Partition, PoseEstimate};
 use crate::sdp::Solution;
+use crate::{Error, Result};
 
 /// The arrays of a solution, as `numpy.load` gives them. Rows are in the order of the nodes.
 ///
@@ -38,8 +37,8 @@ pub struct SolutionFile {
     pub unscaled_factor: Option<Array2<f64>>,
     /// The q × d × d blocks Λ with C − blockdiag(Λ) ⪰ 0, which prove the bound.
     pub dual: Option<Array3<f64>>,
-    /// The rounded answer: ±1 for each node, or 0 and 1 for a QUBO.
-    pub assignment: Option<Array1<i8>>,
+    /// The rounded answer: ±1 for each node, 0 and 1 for a QUBO, or communities from 0.
+    pub assignment: Option<Array1<i64>>,
     /// The q × d × d rounded rotations.
     pub rotations: Option<Array3<f64>>,
     /// The q × d translations that go with the rotations of a pose graph.
@@ -86,11 +85,10 @@ impl SolutionFile {
             solution.entry_multipliers = entry_multipliers(arrays)?;
             solution.scalars = optional(arrays, "scalars")?;
             let labels: Option<Array1<f64>> = optional(arrays, "assignment")?;
-            let is_label = |value: &f64| [-1.0, 0.0, 1.0].contains(value);
-            if !labels.iter().flatten().all(is_label) {
-                return Err(refusal("assignment", "must hold only -1, 0 and 1"));
+            if !labels.iter().flatten().all(|&value| is_label(value)) {
+                return Err(refusal("assignment", LABELS));
             }
-            solution.assignment = labels.map(|labels| labels.mapv(|it| it as i8));
+            solution.assignment = labels.map(|labels| labels.mapv(|it| it as i64));
             Ok(solution)
         })
     }
@@ -133,7 +131,11 @@ impl SolutionFile {
     #[doc(hidden)]
     pub fn write_to(&self, sink: Sink<'_>) -> io::Result<()> {
         self.check().map_err(io::Error::other)?;
-        write_archive(sink, FORMAT_VERSION, &self.members(), Member::write)
+        let version = match self.assignment.iter().flatten().any(|&label| label > 1) {
+            true => MANY_LABELS_VERSION,
+            false => FORMAT_VERSION,
+        };
+        write_archive(sink, version, &self.members(), Member::write)
     }
 
     /// The arrays that are present, in the order of the file.
@@ -157,8 +159,17 @@ impl SolutionFile {
 
     /// Refuses values that could not be read back.
     fn check(&self) -> Result<()> {
+        if !(self.assignment.iter().flatten()).all(|&label| is_label(label as f64)) {
+            return Err(Error::invalid("assignment", format!("it {LABELS}")));
+        }
         self.members().iter().try_for_each(Member::check)
     }
+}
+
+const LABELS: &str = "must hold only -1, 0, 1 and the numbers of communities";
+
+fn is_label(value: f64) -> bool {
+    value.fract() == 0.0 && (-1.0..MAX_NODES as f64).contains(&value)
 }
 
 /// The factor and the dual of a relaxation.
@@ -185,7 +196,21 @@ impl From<&Solution> for SolutionFile {
 impl From<&Answer<Assignment>> for SolutionFile {
     fn from(answer: &Answer<Assignment>) -> Self {
         Self {
-            assignment: answer.rounded.as_ref().map(|found| found.labels.clone()),
+            assignment: answer
+                .rounded
+                .as_ref()
+                .map(|found| found.labels.mapv(i64::from)),
+            ..Self::from(&answer.relaxation)
+        }
+    }
+}
+
+/// A copy of the arrays of the relaxation, and of the communities.
+impl From<&Answer<Partition>> for SolutionFile {
+    fn from(answer: &Answer<Partition>) -> Self {
+        let labels = |found: &Partition| found.labels.mapv(|label| label as i64);
+        Self {
+            assignment: answer.rounded.as_ref().map(labels),
             ..Self::from(&answer.relaxation)
         }
     }
@@ -211,8 +236,14 @@ fn with_arrays<T>(path: &Path, read: impl FnOnce(&mut Stored) -> Result<T>) -> R
     let attempt = || {
         let mut arrays = Arrays::open(BufReader::new(open_seekable(path).map_err(read_failure)?))?;
         match optional::<Ix0>(&mut arrays, "format_version")?.map(Array::into_scalar) {
-            Some(version) if version != FORMAT_VERSION as f64 => {
-                let cause = format!("it has format version {version}, not {FORMAT_VERSION}");
+            Some(version)
+                if ![FORMAT_VERSION, MANY_LABELS_VERSION]
+                    .map(|it| it as f64)
+                    .contains(&version) =>
+            {
+                let cause = format!(
+                    "it has format version {version}, and {MANY_LABELS_VERSION} is the newest known"
+                );
                 Err(fault(None, cause, "use a newer manifold-admm"))
             }
             _ => read(&mut arrays),

@@ -80,7 +80,12 @@ pub fn write_csv(
 }
 
 fn text_cell(text: &str) -> String {
+    format!("\"{}\"", as_cell(text).replace('"', "\"\""))
+}
+
+/// What a table holds for `text`, inside its quotes.
+pub(super) fn as_cell(text: &str) -> String {
     let is_formula = text.trim_start().starts_with(['=', '+', '-', '@']);
     let guard = if is_formula { "'" } else { "" };
-    format!("\"{guard}{}\"", printable(text).replace('"', "\"\""))
+    format!("{guard}{}", printable(text))
 }

@@ -152,6 +152,22 @@ pub(super) fn with_time_limit(stop: &Stop, settings: &Settings) -> Stop {
     }
 }
 
+impl Progress {
+    /// The report of a finished `relaxation`, whose solve `began` then.
+    pub(super) fn before_rounding(relaxation: &Solution, began: Instant) -> Self {
+        Self {
+            phase: Phase::Rounding,
+            iteration: relaxation.iterations,
+            elapsed: began.elapsed(),
+            objective: relaxation.objective,
+            bound: relaxation.bound(),
+            estimated_gap: relaxation.relative_gap(),
+            rank: relaxation.rank(),
+            method: relaxation.method,
+        }
+    }
+}
+
 /// Solves `problem` and then calls `round`, under one time limit and one limit on threads.
 pub(crate) fn relax_and_round<T: Send>(
     problem: &Problem,
@@ -177,16 +193,7 @@ pub(crate) fn relax_and_round<T: Send>(
         control = control.on_snapshot(period, hook);
     }
     let relaxation = problem.solve_with(settings, control)?;
-    let progress = Progress {
-        phase: Phase::Rounding,
-        iteration: relaxation.iterations,
-        elapsed: solve_began.elapsed(),
-        objective: relaxation.objective,
-        bound: relaxation.bound(),
-        estimated_gap: relaxation.relative_gap(),
-        rank: relaxation.rank(),
-        method: relaxation.method,
-    };
+    let progress = Progress::before_rounding(&relaxation, solve_began);
     if let Some(hook) = &mut on_progress {
         hook(&progress);
     }

@@ -5,6 +5,7 @@
 //! |---|---|---|
 //! | [`MaxCut`] | [`Graph`] | [`Assignment`] of ±1 |
 //! | [`Communities`] | [`Graph`] | [`Assignment`] of ±1 |
+//! | [`AnyCommunities`] | [`Graph`] | [`Partition`] |
 //! | [`Bisection`] | [`Graph`] | [`Assignment`] of ±1 |
 //! | [`Theta`] | [`Graph`] | [`Assignment`] of 0 and 1 |
 //! | [`Qubo`] | [`CooMatrix`] | [`Assignment`] of 0 and 1 |
@@ -39,7 +40,9 @@ pub use crate::exact::Proof;
 pub use answer::{Answer, Assignment, RoundingOptions};
 pub use application::{Application, BinaryQuadratic, Description};
 pub use bisection::Bisection;
-pub use communities::Communities;
+#[cfg(feature = "cli")]
+pub(crate) use communities::check_resolution;
+pub use communities::{AnyCommunities, Communities, Partition};
 pub use graph::Graph;
 pub use matrix::CooMatrix;
 pub use maxcut::MaxCut;

@@ -94,6 +94,11 @@ impl Request {
         Ok(())
     }
 
+    /// Takes the user's own community for each node.
+    fn set_partition(&mut self, labels: Vec<usize>) {
+        self.reading.partition = Some(labels);
+    }
+
     /// The ends of the edges of a graph, in the order of its constraints.
     fn edges<'py>(&self, py: Python<'py>) -> Option<Bound<'py, PyArray2<i64>>> {
         let Some(Data::Graph(graph)) = &self.data else {
@@ -231,8 +236,10 @@ fn arrays(py: Python<'_>, outcome: Outcome) -> PyResult<Bound<'_, PyDict>> {
         parts.set_item("leaf", proof.leaf.into_pyarray(py))?;
         arrays.set_item("proof", parts)?;
     }
-    let labels = file.assignment.map(|labels| labels.mapv(i64::from));
-    arrays.set_item("assignment", labels.map(|labels| labels.to_pyarray(py)))?;
+    arrays.set_item(
+        "assignment",
+        file.assignment.map(|labels| labels.to_pyarray(py)),
+    )?;
     Ok(arrays)
 }
 
@@ -268,7 +275,7 @@ pub(super) fn save(py: Python<'_>, result: Saved<'_>, path: PathBuf) -> PyResult
         scalars: result.scalars.map(owned),
         rotations: result.rotations.map(owned),
         translations: result.translations.map(owned),
-        assignment: (result.assignment).map(|labels| labels.as_array().mapv(|it| it as i8)),
+        assignment: (result.assignment).map(|labels| labels.as_array().to_owned()),
     };
     guarded(|| py.detach(|| file.write(path)))
 }

@@ -1,6 +1,7 @@
 //! What a run found, as plain values. A [`Report`] serialises as the fields of `--json` and of a
 //! Python result, and displays as a summary for people.
 
+mod division;
 mod numbers;
 mod residuals;
 mod summary;
@@ -9,6 +10,7 @@ use std::fmt::Display;
 
 use serde::{Serialize, Serializer};
 
+pub(crate) use division::Division;
 pub(crate) use numbers::number;
 pub(crate) use residuals::{Fit, Residual};
 
@@ -35,6 +37,8 @@ pub(crate) struct Report {
     /// Absent for a semidefinite program, which is never rounded.
     #[serde(flatten)]
     pub rounded: Option<Rounded>,
+    #[serde(flatten)]
+    pub division: Option<Division>,
     #[serde(flatten)]
     pub fit: Option<Fit>,
     rank: usize,
@@ -122,6 +126,7 @@ impl Report {
             infeasibility: solution.infeasibility,
             dual_infeasibility: solution.dual_infeasibility,
             rounded: None,
+            division: None,
             fit: None,
             rank: solution.rank(),
             iterations: solution.iterations,

@@ -12,7 +12,7 @@ use crate::sdp::{Evidence, Status};
 const WORST_SHOWN: usize = 5;
 
 /// A line of the table of values: its label, its value and a remark.
-type Row = (&'static str, String, String);
+pub(super) type Row = (&'static str, String, String);
 
 /// The summary that the command line prints, with a final newline.
 impl fmt::Display for Report {
@@ -51,6 +51,7 @@ impl Report {
         };
         let reached = format!("reached at rank {}", self.rank);
         let mut rows = Vec::from_iter(self.answer_row());
+        rows.extend(self.division_rows());
         if let Some(nodes) = self.tree_nodes() {
             rows.push((
                 "Tree",
@@ -60,6 +61,10 @@ impl Report {
                     if nodes == 1 { "" } else { "s" }
                 ),
             ));
+        }
+        if self.relaxation_status == Status::SizeLimit {
+            rows.push(self.bound_row());
+            return rows;
         }
         rows.extend([(label, number(self.objective), reached), self.bound_row()]);
         let relative_gap = self.relative_gap.map(|gap| (gap, "relative"));
@@ -133,7 +138,7 @@ impl Report {
     }
 
     /// How much better than `value` an answer might be.
-    fn shortfall(&self, value: f64, bound: f64) -> String {
+    pub(super) fn shortfall(&self, value: f64, bound: f64) -> String {
         let words = &self.subject.description;
         let limit = numbers::bound(bound, words.maximize);
         let side = if words.maximize { "above" } else { "below" };
@@ -209,6 +214,11 @@ impl Report {
                     "The {what} is unbounded: its objective improves without end.\nThe array `factor` \
                      of the solution is the ray that shows this, to eight digits but with no proof."
                 );
+            }
+            Status::SizeLimit => {
+                return "The bound is weak, because a component is too large for the relaxation with \
+                        X >= 0.\nThe search for the partition does not depend on that relaxation."
+                    .to_owned();
             }
             Status::IterationLimit => "Stopped at the iteration limit",
             Status::TimeLimit => "Stopped at the time limit",

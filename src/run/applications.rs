@@ -5,6 +5,7 @@ use std::num::NonZeroUsize;
 use clap::Args;
 use serde::Deserialize;
 
+use super::communities::communities;
 use super::job::{Data, Job, Kind, Outcome};
 use super::options::{Options, SearchOptions, Source};
 use crate::problems::*;
@@ -15,7 +16,7 @@ use crate::{Error, Result};
 pub(crate) fn applications<S: Source>() -> Vec<Entry<S>> {
     vec![
         entry(MaxCut::DESCRIPTION, Kind::Graph, maxcut),
-        on_graph(Communities::DESCRIPTION, |graph, job| job.solve(Communities::new(graph))),
+        entry(Communities::DESCRIPTION, Kind::Graph, communities),
         on_graph(Bisection::DESCRIPTION, |graph, job| job.solve(Bisection::new(graph))),
         on_graph(Theta::DESCRIPTION, |graph, job| job.solve(Theta::new(graph))),
         entry(Qubo::DESCRIPTION, Kind::Qubo, qubo),
@@ -71,7 +72,7 @@ fn on_graph<S: Source>(
     entry(description, Kind::Graph, task)
 }
 
-const WRONG_KIND: &str = "a front end gives data of the request's kind";
+pub(super) const WRONG_KIND: &str = "a front end gives data of the request's kind";
 
 #[derive(Args, Deserialize)]
 struct NoOptions {}

@@ -64,6 +64,7 @@ pub(super) struct Job<'a, 'c> {
     pub rounding: Rounding,
     pub settings: &'a Settings,
     pub control: Control<'c>,
+    pub partition: Option<Vec<usize>>,
 }
 
 impl<'c> Job<'_, 'c> {
@@ -100,7 +101,12 @@ impl<'c> Job<'_, 'c> {
     }
 
     /// The outcome of `answer` as if it had not been rounded, and its rounded part.
-    fn split<T>(&self, size: Size, names: NodeNames, answer: Answer<T>) -> (Outcome, Option<T>) {
+    pub fn split<T>(
+        &self,
+        size: Size,
+        names: NodeNames,
+        answer: Answer<T>,
+    ) -> (Outcome, Option<T>) {
         let mut outcome = self.relaxed(size, names, answer.relaxation);
         outcome.report.status = answer.status;
         outcome.report.rounded = Some(Rounded::default());
@@ -115,7 +121,8 @@ impl<'c> Job<'_, 'c> {
             let mut rounded = Rounded::new(found.value, found.bound, found.optimality);
             rounded.tree_nodes = found.tree_nodes;
             outcome.report.rounded = Some(rounded);
-            (outcome.arrays.assignment, outcome.proof) = (Some(found.labels), found.proof);
+            outcome.arrays.assignment = Some(found.labels.mapv(i64::from));
+            outcome.proof = found.proof;
         }
         outcome
     }

@@ -4,6 +4,7 @@
 //! [`Request::solve`]. It then prints, writes or returns the [`Outcome`].
 
 mod applications;
+mod communities;
 #[cfg(feature = "mpi")]
 mod distributed;
 mod job;
@@ -44,6 +45,8 @@ pub(crate) struct Reading {
     /// The name of the input file, or nothing.
     pub name: String,
     pub start: Option<SolutionFile>,
+    /// The community of each node, where the user's partition is not in a file.
+    pub partition: Option<Vec<usize>>,
     pub warnings: Vec<String>,
     /// Each kind of data that was left out, and its number of items.
     pub ignored: Vec<(String, u64)>,
@@ -98,6 +101,7 @@ impl Request {
             rounding: self.rounding,
             settings: &self.settings,
             control,
+            partition: reading.partition,
         })?;
         let report = &mut outcome.report;
         (report.name, report.ignored) = (reading.name, reading.ignored);

@@ -170,6 +170,7 @@ impl SolverOptions {
                 CertificateKind::Lanczos => Certifier::Lanczos,
             },
             tolerance: self.tol.unwrap_or(default.tolerance),
+            is_tolerance_given: self.tol.is_some(),
             rank: self.rank,
             max_rank: self.max_rank,
             penalty: self.rho,

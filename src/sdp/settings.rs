@@ -108,6 +108,8 @@ pub struct Settings {
     pub(crate) method: Method,
     pub(crate) certifier: Certifier,
     pub(crate) tolerance: f64,
+    /// Whether the user chose the tolerance.
+    pub(crate) is_tolerance_given: bool,
     pub(crate) rank: Option<usize>,
     pub(crate) max_rank: Option<usize>,
     pub(crate) penalty: Option<f64>,
@@ -125,6 +127,7 @@ impl Default for Settings {
             method: Method::Auto,
             certifier: Certifier::Auto,
             tolerance: 1e-6,
+            is_tolerance_given: false,
             rank: None,
             max_rank: None,
             penalty: None,
@@ -174,6 +177,15 @@ impl Settings {
         self.seed
     }
 
+    /// These settings with another `tolerance`, unless the user chose one.
+    pub(crate) fn with_default_tolerance(&self, tolerance: f64) -> Self {
+        let mut settings = self.clone();
+        if !self.is_tolerance_given {
+            settings.tolerance = tolerance;
+        }
+        settings
+    }
+
     /// Whether the user has fixed ρ or μ, which only ADMM has.
     pub(super) fn fixes_admm(&self) -> bool {
         self.penalty.is_some() || self.proximal_weight.is_some()
@@ -206,9 +218,10 @@ impl SettingsBuilder {
         self
     }
 
-    /// The gap to certify, relative to the objective. Default: 1e-6.
+    /// The gap to certify, relative to the objective. Default: 1e-6, or 1e-3 for
+    /// [`AnyCommunities`](crate::problems::AnyCommunities).
     pub fn tolerance(mut self, tolerance: f64) -> Self {
-        self.0.tolerance = tolerance;
+        (self.0.tolerance, self.0.is_tolerance_given) = (tolerance, true);
         self
     }
 

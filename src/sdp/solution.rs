@@ -34,6 +34,9 @@ pub enum Status {
     TimeLimit,
     /// A better point needs more columns than are allowed or fit in memory.
     RankLimit,
+    /// A part of the problem is too large for its relaxation under the limits on time and memory, so
+    /// the bound comes from a weaker relaxation.
+    SizeLimit,
     /// The method can get no closer.
     Stalled,
     /// A [`Stop`](crate::Stop) was interrupted.
@@ -60,6 +63,7 @@ impl fmt::Display for Status {
             Self::IterationLimit => "iteration_limit",
             Self::TimeLimit => "time_limit",
             Self::RankLimit => "rank_limit",
+            Self::SizeLimit => "size_limit",
             Self::Stalled => "stalled",
             Self::Interrupted => "interrupted",
         })

@@ -9,6 +9,7 @@ mod exact;
 mod maxcut;
 #[cfg(target_os = "linux")]
 mod memory;
+mod partitions;
 mod poses;
 mod properties;
 mod public_data;

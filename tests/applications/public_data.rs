@@ -11,7 +11,8 @@ use manifold_admm::problems::{
 use manifold_admm::sdp::{Settings, Solution, Status};
 
 use crate::communities::agreement;
-use crate::support::{cut, cut_weight, settings};
+use crate::partitions::assert_verified;
+use crate::support::{cut, cut_weight, modularity_matrix, settings};
 
 fn data(file: &str) -> PathBuf {
     let folder = env::var_os("MANIFOLD_ADMM_DATA").expect("MANIFOLD_ADMM_DATA names the data");
@@ -155,6 +156,35 @@ fn the_karate_club_splits_at_its_known_modularity() {
         .unwrap();
     assert_abs_diff_eq!(found.value, 0.37179487, epsilon = 1e-8);
     assert_abs_diff_eq!(found.bound.unwrap(), 0.37647662, epsilon = 5e-7);
+}
+
+/// The figures are the best of igraph's Leiden, and the optimum of the relaxation.
+#[test]
+#[ignore = "needs MANIFOLD_ADMM_DATA"]
+fn communities_in_any_number_reach_leiden_under_a_bound_that_the_saved_multipliers_prove() {
+    for (file, leiden, relaxed) in [
+        ("formats/communities/karate.edges", 0.4198, Some(0.4388)),
+        ("formats/communities/dolphins.edges", 0.5285, Some(0.5554)),
+        ("formats/csv/football_edges.csv", 0.6046, Some(0.6193)),
+        ("formats/communities/polblogs.edges", 0.4271, Some(0.4370)),
+        ("real/power.graph", 0.9404, None),
+        ("real/ca-GrQc.txt", 0.8674, None),
+        ("real/PGPgiantcompo.graph", 0.8865, None),
+    ] {
+        let graph = Graph::read(data(file)).unwrap();
+        let problem = Communities::new(&graph).any_parts();
+        let answer = problem.solve(&Settings::default()).unwrap();
+        let found = answer.rounded.as_ref().unwrap();
+        assert!(found.value > leiden - 0.001, "{file}: {}", found.value);
+        assert_eq!(
+            answer.status,
+            relaxed.map_or(Status::SizeLimit, |_| Status::Optimal)
+        );
+        if let Some(relaxed) = relaxed {
+            assert_abs_diff_eq!(found.bound, relaxed, epsilon = 0.002);
+            assert_verified(&graph, &(2.0 * modularity_matrix(&graph)), &answer);
+        }
+    }
 }
 
 #[test]

@@ -30,7 +30,7 @@ fn the_solution_the_table_and_the_trace_agree_with_the_report() {
         number(&report["bound"]),
         epsilon = 1e-12
     );
-    let sides = column::<i8>(&folder.text("c.csv"), "side");
+    let sides = column::<i64>(&folder.text("c.csv"), "side");
     assert_eq!(solution.assignment.unwrap().to_vec(), sides);
     assert_eq!(
         (0..5).filter(|&i| sides[i] != sides[(i + 1) % 5]).count(),
@@ -188,7 +188,7 @@ fn a_replaced_file_keeps_its_owner_whoever_replaces_it() {
         let file = path.metadata().unwrap();
         assert_eq!((file.uid(), file.gid()), (1234, 4321));
         assert_eq!(file.mode() & 0o777, 0o666);
-        assert_eq!(column::<i8>(&folder.text("c.csv"), "side").len(), 5);
+        assert_eq!(column::<i64>(&folder.text("c.csv"), "side").len(), 5);
         assert_eq!(std::fs::read_dir(folder.path("")).unwrap().count(), 3);
     }
 }

@@ -48,7 +48,7 @@ pub fn assert_certified(cost: &Array2<f64>, sign: f64, report: &Value, saved: &S
     };
     claim.assert_holds_for(cost);
     if let Some(sides) = &saved.assignment {
-        let sides = sides.mapv(f64::from);
+        let sides = sides.mapv(|side| side as f64);
         assert!(sides[0] == 1.0 && sides.iter().all(|side| side.abs() == 1.0));
         let error = number(&report["rounded"]) - sign * sides.dot(&cost.dot(&sides));
         assert!(error.abs() <= 1e-12 * cost.abs().sum(), "{report}");

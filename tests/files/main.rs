@@ -11,6 +11,7 @@ mod graphs;
 mod limits;
 mod matrices;
 mod npz;
+mod partitions;
 mod pose_graphs;
 mod properties;
 mod public_data;

@@ -116,9 +116,9 @@ fn a_reader_that_cannot_seek_finds_every_array() {
 
 #[test]
 fn a_newer_version_is_refused() {
-    let version = npy(&npy_header("<i8", "()"), &2_i64.to_le_bytes());
+    let version = npy(&npy_header("<i8", "()"), &3_i64.to_le_bytes());
     let bytes = npz(&[("format_version", &version)]);
-    assert_refused(solution(&bytes), &["version 2", "newer manifold-admm"]);
+    assert_refused(solution(&bytes), &["version 3", "newer manifold-admm"]);
 }
 
 #[test]
@@ -164,7 +164,7 @@ fn what_could_not_be_read_back_is_not_written() {
     let folder = tempfile::tempdir().unwrap();
     let (path, mut files) = (folder.path().join("s.npz"), [example(), example()]);
     files[0].factor[[1, 1]] = f64::NAN;
-    files[1].assignment = Some(array![1, 2, 1]);
+    files[1].assignment = Some(array![1, -2, 1]);
     assert!(files.iter().all(|file| file.write(&path).is_err()));
     assert!(!path.exists());
 }

@@ -1,4 +1,4 @@
-//! Delimited text: edge lists, triplets, square tables and adjacency lists.
+//! Delimited text: edge lists, triplets, square tables, adjacency lists and partitions.
 
 pub(super) mod adjacency;
 mod columns;
@@ -6,6 +6,7 @@ mod counts;
 pub(super) mod edges;
 mod header;
 mod layout;
+pub(super) mod partition;
 mod split;
 pub(super) mod square;
 

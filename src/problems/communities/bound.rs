@@ -1,0 +1,389 @@
+//! The bound on every partition: which relaxation each component gets, and the sum of their results.
+
+use std::time::{Duration, Instant};
+
+use ndarray::{Array1, Array2, Axis, s};
+
+use super::component::{Component, certificate};
+use crate::error::counted;
+use crate::linalg::compensated_sum;
+use crate::memory::Memory;
+use crate::sdp::{
+    Certificate, Certifier, Control, Evidence, Method, Progress, Settings, Solution, Status,
+};
+use crate::{Error, Result};
+
+/// The tolerance of the relaxation without X ≥ 0, whose own optimum is some 50% too high.
+const SPARSE_TOLERANCE: f64 = 1e-2;
+
+/// The predicted seconds of the relaxation with X ≥ 0, for each entry of X.
+const DENSE_SECONDS: f64 = 1e-5;
+
+/// The predicted seconds that all those relaxations may take, unless the time limit is longer.
+const DEFAULT_SECONDS: f64 = 40.0;
+
+/// The bytes that such a relaxation holds for each entry of X.
+const DENSE_BYTES: f64 = 64.0;
+
+/// The result for one component so far.
+#[derive(Clone)]
+struct Part {
+    /// [`Status::SizeLimit`] until a relaxation is found that suits the component.
+    status: Status,
+    objective: f64,
+    factor: Array2<f64>,
+    certificate: Certificate,
+    /// Present if `factor` is that of the relaxation with X ≥ 0.
+    infeasibility: Option<f64>,
+}
+
+/// The relaxation of a graph, while its components are solved in turn.
+pub(super) struct Relaxation<'a> {
+    components: &'a [Component<'a>],
+    settings: &'a Settings,
+    began: Instant,
+    parts: Vec<Part>,
+    iterations: u64,
+    method: Method,
+    certify_time: Duration,
+    warnings: Vec<String>,
+    /// How much lower the bound would be with the probabilistic certificates that were set aside.
+    unproved_gain: f64,
+}
+
+impl<'a> Relaxation<'a> {
+    /// Begins with each component left whole, and bounded by diagonal dominance. That is enough for
+    /// a component with a small share of the weight.
+    pub(super) fn new(components: &'a [Component<'a>], settings: &'a Settings) -> Self {
+        let began = Instant::now();
+        let part = |component: &Component<'_>| {
+            let (objective, certificate) = (component.whole_value(), component.by_dominance());
+            let is_tight = is_best_whole(component, certificate.bound, settings);
+            Part {
+                status: if is_tight {
+                    Status::Optimal
+                } else {
+                    Status::SizeLimit
+                },
+                objective,
+                factor: Array2::ones((component.len(), 1)),
+                certificate,
+                infeasibility: None,
+            }
+        };
+        Self {
+            components,
+            settings,
+            began,
+            parts: components.iter().map(part).collect(),
+            iterations: 0,
+            method: Method::Lbfgs,
+            certify_time: Duration::ZERO,
+            warnings: Vec::new(),
+            unproved_gain: 0.0,
+        }
+    }
+
+    /// Gives every open component the sparse relaxation, so that a stop finds it with a bound, and
+    /// then the dense one, from the smallest component up to the limits.
+    pub(super) fn solve(&mut self, control: &mut Control<'_>) -> Result<()> {
+        let is_open = |parts: &[Part], index: usize| parts[index].status != Status::Optimal;
+        let mut open = Vec::from_iter((0..self.parts.len()).filter(|&it| is_open(&self.parts, it)));
+        open.sort_by_key(|&index| self.components[index].len());
+        for &index in &open {
+            self.solve_sparse(index, control)?;
+        }
+        open.retain(|&index| is_open(&self.parts, index));
+
+        let left = control.stop.remaining().unwrap_or_default().as_secs_f64();
+        let (memory, mut seconds, mut held) = (Memory::new(self.settings.memory_limit), 0.0, 0.0);
+        let mut too_large = Vec::new();
+        for index in open {
+            let (size, entries) = (
+                self.components[index].len(),
+                self.components[index].len().pow(2) as f64,
+            );
+            let bytes = held + DENSE_BYTES * entries;
+            seconds += DENSE_SECONDS * entries;
+            held += 16.0 * entries;
+            if seconds <= left.max(DEFAULT_SECONDS) && memory.fits(bytes) {
+                self.solve_dense(index, control)?;
+            } else {
+                too_large.push((size, seconds, bytes));
+            }
+        }
+        if let Some(&(size, seconds, bytes)) = too_large.last() {
+            let subject = match too_large.len() {
+                1 => format!("a component of {} is", counted(size as u64, "node")),
+                count => format!("{count} components of up to {size} nodes are"),
+            };
+            let remedy = match memory.fits(bytes) {
+                true => format!(
+                    "give --time-limit {:.0}m to allow that",
+                    (1.1 * seconds / 60.0).ceil()
+                ),
+                false => format!("only {:.0} MB may be used", memory.limit() / 1e6),
+            };
+            self.warnings.push(format!(
+                "the bound is weak, and the partition may be much closer to the best than it shows: \
+                 {subject} too large for the relaxation with X >= 0, which needs about {:.0} MB and \
+                 {}; {remedy}",
+                (bytes / 1e6).ceil(),
+                counted((seconds / 60.0).ceil() as u64, "minute"),
+            ));
+        }
+        if !too_large.is_empty() && self.unproved_gain > 0.0 {
+            let bounds = self.parts.iter().map(|part| part.certificate.bound);
+            self.warnings.push(format!(
+                "a bound of about {:.3} holds almost surely, but is slow to prove; give \
+                 --certificate cholesky to prove it, or lanczos to accept it",
+                compensated_sum(bounds) - self.unproved_gain
+            ));
+        }
+        Ok(())
+    }
+
+    fn solve_sparse(&mut self, index: usize, control: &mut Control<'_>) -> Result<()> {
+        let component = &self.components[index];
+        for tolerance in [
+            SPARSE_TOLERANCE.max(self.settings.tolerance),
+            self.settings.tolerance,
+        ] {
+            let settings = Settings {
+                tolerance,
+                ..self.settings.clone()
+            };
+            let solve =
+                |settings: &_, control: Control<'_>| component.solve_sparse(settings, control);
+            let Some(found) = self.run(index, settings, control, false, solve)? else {
+                break;
+            };
+            let (part, objective) = (&mut self.parts[index], found.objective);
+            let Some(certificate) = found
+                .certificate
+                .filter(|it| it.bound < part.certificate.bound)
+            else {
+                break;
+            };
+            if !certificate.evidence.is_proof() && self.settings.certifier != Certifier::Lanczos {
+                self.unproved_gain += part.certificate.bound - certificate.bound;
+                break;
+            }
+            (part.objective, part.factor) = (objective, found.factor);
+            if is_best_whole(component, certificate.bound, self.settings) {
+                (part.objective, part.factor) =
+                    (component.whole_value(), Array2::ones((component.len(), 1)));
+                part.status = Status::Optimal;
+            }
+            part.certificate = certificate;
+            // A closer solve is of use only if it may show that the component is best left whole.
+            if part.status == Status::Optimal || !is_best_whole(component, objective, self.settings)
+            {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn solve_dense(&mut self, index: usize, control: &mut Control<'_>) -> Result<()> {
+        let (component, mut settings) = (&self.components[index], self.settings.clone());
+        if settings.certifier == Certifier::Auto {
+            settings.certifier = Certifier::Cholesky;
+        }
+        let solve = |settings: &_, control: Control<'_>| component.solve_dense(settings, control);
+        if let Some(found) = self.run(index, settings, control, true, solve)? {
+            self.parts[index].take_dense(found);
+        }
+        Ok(())
+    }
+
+    /// Calls `solve` for one component, with what is left of the limits. The hooks of `control` see
+    /// the whole graph. Returns nothing if a limit leaves no room for the solve.
+    fn run(
+        &mut self,
+        index: usize,
+        mut settings: Settings,
+        control: &mut Control<'_>,
+        is_dense: bool,
+        solve: impl FnOnce(&Settings, Control<'_>) -> Result<Solution>,
+    ) -> Result<Option<Solution>> {
+        settings.max_iters = settings
+            .max_iters
+            .map(|most| most.saturating_sub(self.iterations));
+        let limit = control.stop.reason().map(Status::from);
+        if let Some(status) =
+            limit.or((settings.max_iters == Some(0)).then_some(Status::IterationLimit))
+        {
+            self.parts[index].status = status;
+            return Ok(None);
+        }
+        let (component, so_far) = (&self.components[index], &*self);
+        let mut own = Control::new().stop_on(control.stop.clone());
+        if let Some(hook) = &mut control.on_progress {
+            let others = self.objective() - self.parts[index].objective;
+            own = own.on_progress(move |at| {
+                hook(&Progress {
+                    iteration: so_far.iterations + at.iteration,
+                    elapsed: so_far.began.elapsed(),
+                    objective: others + at.objective,
+                    bound: None,
+                    ..*at
+                });
+            });
+        }
+        if is_dense {
+            own.start = control
+                .start
+                .as_ref()
+                .map(|factor| component.rows_of(factor));
+            own.multipliers = control
+                .multipliers
+                .as_ref()
+                .map(|y| y.select(Axis(0), &component.nodes));
+            if let Some((period, hook)) = &mut control.on_snapshot {
+                own = own.on_snapshot(*period, move |found| {
+                    let mut parts = so_far.parts.clone();
+                    parts[index].take_dense(found.clone());
+                    hook(&so_far.sum_of(parts));
+                });
+            }
+        }
+        match solve(&settings, own) {
+            Ok(mut found) => {
+                (self.iterations, self.method) = (self.iterations + found.iterations, found.method);
+                self.certify_time += found.certify_time;
+                found.warnings.retain(|text| !self.warnings.contains(text));
+                self.warnings.append(&mut found.warnings);
+                Ok(Some(found))
+            }
+            Err(Error::Stopped(reason)) => {
+                self.parts[index].status = reason.into();
+                Ok(None)
+            }
+            Err(error @ Error::TooLarge { .. }) => {
+                if is_dense {
+                    self.warnings
+                        .push(format!("the bound is weak, since it lacks X >= 0: {error}"));
+                }
+                Ok(None)
+            }
+            Err(error) => Err(error),
+        }
+    }
+
+    fn objective(&self) -> f64 {
+        compensated_sum(self.parts.iter().map(|part| part.objective))
+    }
+
+    /// The components whose factors come from the relaxation with X ≥ 0.
+    pub(super) fn dense_components(&self) -> Vec<&'a Component<'a>> {
+        let all = self.components.iter().zip(&self.parts);
+        all.filter_map(|(component, part)| part.infeasibility.map(|_| component))
+            .collect()
+    }
+
+    pub(super) fn finish(mut self) -> Solution {
+        let parts = std::mem::take(&mut self.parts);
+        self.sum_of(parts)
+    }
+
+    /// The solution for the graph. Each component has its own rows of the factor, padded with zeros.
+    fn sum_of(&self, parts: Vec<Part>) -> Solution {
+        let nodes = self.components.iter().map(Component::len).sum();
+        let rank = parts.iter().map(|part| part.factor.ncols()).max();
+        let (mut factor, mut multipliers) = (
+            Array2::zeros((nodes, rank.unwrap_or(1))),
+            Array1::zeros(nodes),
+        );
+        for (component, part) in self.components.iter().zip(&parts) {
+            let own = part.certificate.multipliers.iter().flatten();
+            for ((&node, row), &y) in component.nodes.iter().zip(part.factor.rows()).zip(own) {
+                factor.slice_mut(s![node, ..row.len()]).assign(&row);
+                multipliers[node] = y;
+            }
+        }
+        let evidence = parts
+            .iter()
+            .map(|part| part.certificate.evidence)
+            .fold(Evidence::Dominance, weaker);
+        let certificate = certificate(multipliers, evidence);
+        let objective = compensated_sum(parts.iter().map(|part| part.objective));
+        let rounding_floor = self.components.iter().map(Component::rounding_floor).sum();
+        let allowed_gap = (self.settings.tolerance * objective.abs()).max(rounding_floor);
+        // The objectives of the components can cancel, and their gaps cannot.
+        let is_close = (certificate.bound - objective).abs() <= allowed_gap + rounding_floor;
+        let overall = if is_close {
+            Status::Optimal
+        } else {
+            Status::Stalled
+        };
+        let status = parts
+            .iter()
+            .map(|part| part.status)
+            .max_by_key(|&status| match status {
+                Status::Optimal => 0,
+                Status::SizeLimit => 1,
+                Status::TimeLimit => 3,
+                Status::Interrupted => 4,
+                _ => 2,
+            });
+        Solution {
+            status: status
+                .filter(|&status| status != Status::Optimal)
+                .unwrap_or(overall),
+            objective,
+            factor,
+            infeasibility: parts
+                .iter()
+                .filter_map(|part| part.infeasibility)
+                .reduce(f64::max),
+            certificate: Some(certificate),
+            allowed_gap,
+            iterations: self.iterations,
+            method: self.method,
+            solve_time: self.began.elapsed().saturating_sub(self.certify_time),
+            certify_time: self.certify_time,
+            warnings: self.warnings.clone(),
+            rounding_floor,
+        }
+    }
+}
+
+impl Part {
+    /// Takes the point of the relaxation with X ≥ 0, and its certificate if that is the better one.
+    fn take_dense(&mut self, found: Solution) {
+        if let Some(certificate) = found
+            .certificate
+            .filter(|it| it.bound < self.certificate.bound)
+        {
+            self.certificate = certificate;
+        }
+        (self.status, self.objective, self.factor) = (found.status, found.objective, found.factor);
+        self.infeasibility = Some(found.infeasibility.unwrap_or_default());
+    }
+}
+
+/// Whether `bound` shows that no division of the component gains more than the tolerance.
+fn is_best_whole(component: &Component<'_>, bound: f64, settings: &Settings) -> bool {
+    let value = component.whole_value();
+    bound - value <= (settings.tolerance * value.abs()).max(component.rounding_floor())
+}
+
+/// The evidence for the sum of two bounds.
+fn weaker(first: Evidence, second: Evidence) -> Evidence {
+    use Evidence::{Dominance, Lanczos};
+    match (first, second) {
+        (
+            Lanczos {
+                failure_probability: a,
+            },
+            Lanczos {
+                failure_probability: b,
+            },
+        ) => Lanczos {
+            failure_probability: a + b,
+        },
+        (Lanczos { .. }, _) | (_, Dominance) => first,
+        _ => second,
+    }
+}
