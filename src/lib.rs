@@ -86,6 +86,8 @@ mod manual {
     struct Fitting;
     #[doc = include_str!("../docs/constraints.md")]
     struct Constraints;
+    #[doc = include_str!("../docs/communities.md")]
+    struct Communities;
     #[doc = include_str!("../docs/poses.md")]
     struct Poses;
     #[doc = include_str!("../docs/extending.md")]

@@ -53,8 +53,8 @@ impl Search<'_> {
         network.connected(&self.improved(network, best, iterations).1)
     }
 
-    /// The nodes that the best runs all keep together are merged into core groups, as by Ovelgönne
-    /// and Geyer-Schulz, and the smaller network is searched in the same way.
+    /// The nodes that the best runs all keep together are merged into core groups, and
+    /// the smaller network is searched in the same way.
     fn by_ensemble(
         &mut self,
         network: &Network,
