@@ -288,7 +288,7 @@ impl<'a> Relaxation<'a> {
     }
 
     /// The solution for the graph. Each component has its own rows of the factor, padded with zeros.
-    fn sum_of(&self, parts: Vec<Part>) -> Solution {
+    fn sum_of(&self, mut parts: Vec<Part>) -> Solution {
         let nodes = self.components.iter().map(Component::len).sum();
         let rank = parts.iter().map(|part| part.factor.ncols()).max();
         let (mut factor, mut multipliers) = (
@@ -306,7 +306,10 @@ impl<'a> Relaxation<'a> {
             .iter()
             .map(|part| part.certificate.evidence)
             .fold(Evidence::Dominance, weaker);
-        let certificate = certificate(multipliers, evidence);
+        let mut certificate = certificate(multipliers, evidence);
+        let entries =
+            |part: &mut Part| part.certificate.entry_multipliers.pop().unwrap_or_default();
+        certificate.entry_multipliers = parts.iter_mut().map(entries).collect();
         let objective = compensated_sum(parts.iter().map(|part| part.objective));
         let rounding_floor = self.components.iter().map(Component::rounding_floor).sum();
         let allowed_gap = (self.settings.tolerance * objective.abs()).max(rounding_floor);
@@ -337,6 +340,10 @@ impl<'a> Relaxation<'a> {
                 .iter()
                 .filter_map(|part| part.infeasibility)
                 .reduce(f64::max),
+            scalars: Array1::zeros(0),
+            multipliers: certificate.multipliers.clone(),
+            entry_multipliers: certificate.entry_multipliers.clone(),
+            dual_infeasibility: None,
             certificate: Some(certificate),
             allowed_gap,
             iterations: self.iterations,
@@ -358,7 +365,12 @@ impl Part {
         {
             self.certificate = certificate;
         }
-        (self.status, self.objective, self.factor) = (found.status, found.objective, found.factor);
+        // An objective near zero ends as converged, and the gap of the whole graph then decides.
+        self.status = match found.status {
+            Status::Converged => Status::Optimal,
+            status => status,
+        };
+        (self.objective, self.factor) = (found.objective, found.factor);
         self.infeasibility = Some(found.infeasibility.unwrap_or_default());
     }
 }

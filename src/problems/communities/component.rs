@@ -11,7 +11,7 @@ use super::network::{Network, members};
 use crate::Result;
 use crate::linalg::rounding::{Sum, rounding_error};
 use crate::linalg::{LinearForm, SparseMatrix, SparsePlusLowRank, compensated_sum};
-use crate::sdp::{Certificate, Control, Evidence, Problem, Program, Settings, Solution};
+use crate::sdp::{Certificate, Cone, Control, Evidence, Problem, Program, Settings, Solution};
 
 pub(super) struct Component<'a> {
     modularity: &'a Modularity<'a>,
@@ -132,7 +132,7 @@ impl<'a> Component<'a> {
             .terms()
             .fold(sparse, |form, (weight, u)| form.plus_outer(weight, u));
         let builder = Program::maximize(self.len(), cost).with_cost_error(self.row_errors());
-        // CONES
+        let builder = builder.cones([Cone::DoublyNonnegative(self.len())]);
         let entry = |i| LinearForm::new([(i, i, 1.0)]);
         let builder = (0..self.len()).fold(builder, |builder, i| builder.equal(entry(i), 1.0));
         builder.build()?.solve_with(settings, control)
@@ -152,6 +152,7 @@ pub(super) fn certificate(multipliers: Array1<f64>, evidence: Evidence) -> Certi
         bound: upper_end(sum),
         dual: None,
         multipliers: Some(multipliers),
+        entry_multipliers: Vec::new(),
         evidence,
     }
 }
