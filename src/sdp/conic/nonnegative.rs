@@ -3,7 +3,7 @@
 //! The entry (i, j) has the penalty ρwᵢwⱼ. For multipliers Z, the next multipliers are
 //! W = max(Z − ρwᵢwⱼXᵢⱼ, 0), and the term is Σ (Wᵢⱼ² − Zᵢⱼ²) / 2ρwᵢwⱼ. Its gradient in X is −W.
 
-use ndarray::{Array1, Array2, ArrayView2, Axis, Ix2, s};
+use ndarray::{Array1, Array2, ArrayViewMut2, Axis, Ix1, s};
 
 use crate::linalg::kernels::elementwise::dot;
 use crate::linalg::{SymmetricOperator, Vector, aligned_zeros, dense};
@@ -49,55 +49,72 @@ pub(super) fn row_weights(cost: &impl SymmetricOperator) -> Array1<f64> {
 }
 
 impl Nonnegativity<'_> {
-    /// Calls `visit` with the first row of each tile of W, and that tile.
-    fn for_tiles(&self, factor: &Array2<f64>, mut visit: impl FnMut(usize, ArrayView2<'_, f64>)) {
-        let n = factor.nrows();
+    /// Forms the part of the symmetric matrix ρwᵢwⱼXᵢⱼ that is below the diagonal, a tile of rows at a
+    /// time, and lets `map` change each row i of it, given that row of Z. The result M is symmetric with a zero diagonal.
+    /// Given a `product` (c, V, P), adds cMV to P.
+    fn map_entries(
+        &self,
+        factor: &Array2<f64>,
+        mut product: Option<(f64, &Array2<f64>, &mut Array2<f64>)>,
+        mut map: impl FnMut(usize, &mut [f64], &[f64]),
+    ) {
+        let (n, multipliers) = (factor.nrows(), self.multipliers.segment(0));
         let weighted = factor * &self.weights.view().insert_axis(Axis(1));
-        let mut buffer = aligned_zeros(Ix2(TILE.min(n), n));
+        let mut buffer: Array1<f64> = aligned_zeros(Ix1(TILE.min(n) * n));
         for first in (0..n).step_by(TILE) {
-            let rows = s![first..n.min(first + TILE), ..];
-            let mut tile = buffer.slice_mut(s![..TILE.min(n - first), ..]);
-            dense::set_product(tile.view_mut(), weighted.slice(rows), weighted.t());
-            tile.zip_mut_with(&self.multipliers.slice(rows), |x, &z| {
-                *x = if z > *x { z - *x } else { 0.0 };
-            });
-            visit(first, tile.view());
+            let end = n.min(first + TILE);
+            let (rows, columns) = (s![first..end, ..], s![..end, ..]);
+            let entries = &mut buffer.segment_mut(0)[..(end - first) * end];
+            let mut tile = ArrayViewMut2::from_shape((end - first, end), entries).expect("it fits");
+            dense::set_product(
+                tile.view_mut(),
+                weighted.slice(rows),
+                weighted.slice(columns).t(),
+            );
+            for (i, row) in (first..).zip(tile.outer_iter_mut()) {
+                let (below, rest) = row.into_slice().expect("row-major").split_at_mut(i);
+                map(i, below, &multipliers[i * n..][..i]);
+                rest.fill(0.0);
+            }
+            if let Some((scale, vectors, out)) = &mut product {
+                dense::add_product(
+                    out.slice_mut(rows),
+                    *scale,
+                    tile.view(),
+                    vectors.slice(columns),
+                );
+                dense::add_product(
+                    out.slice_mut(columns),
+                    *scale,
+                    tile.t(),
+                    vectors.slice(rows),
+                );
+            }
         }
     }
 
     /// Subtracts Wσ from `product`, and returns the value of the term.
     pub(super) fn add_gradient(&self, factor: &Array2<f64>, product: &mut Array2<f64>) -> f64 {
-        let inverse = self.weights.recip().to_vec();
-        let (mut value, mut terms) = (0.0, inverse.clone());
-        self.for_tiles(factor, |first, tile| {
-            let rows = product.slice_mut(s![first..first + tile.nrows(), ..]);
-            dense::add_product(rows, -1.0, tile, factor.view());
-            for (i, next) in (first..).zip(tile.outer_iter()) {
-                let pairs = next
-                    .to_slice()
-                    .into_iter()
-                    .zip(self.multipliers.row(i).to_slice());
-                for (next, old) in pairs {
-                    for ((term, w), z) in terms.iter_mut().zip(next).zip(old) {
-                        *term = (w - z) * (w + z);
-                    }
-                }
-                value += 0.5 * inverse[i] * dot(&terms, &inverse);
+        // A sum for each column lets the compiler use vector instructions.
+        let (inverse, mut sums) = (self.weights.recip().to_vec(), vec![0.0; factor.nrows()]);
+        self.map_entries(factor, Some((-1.0, factor, product)), |i, row, old| {
+            let of_row = inverse[i];
+            for ((entry, &z), sum) in row.iter_mut().zip(old).zip(&mut sums[..i]) {
+                *entry = positive_part(z - *entry);
+                *sum += of_row * (*entry - z) * (*entry + z);
             }
         });
-        value
+        dot(&sums, &inverse)
     }
 
-    /// W, made exactly symmetric; and the norm of the step to it, in the units of X.
+    /// W, and the norm of the step to it in the units of X.
     pub(super) fn next_multipliers(&self, factor: &Array2<f64>) -> (Array2<f64>, f64) {
         let (mut next, mut squares) = (self.multipliers.zeros_like(), 0.0);
-        self.for_tiles(factor, |first, tile| {
-            for (i, row) in (first..).zip(tile.outer_iter()) {
-                for (j, &entry) in row.iter().enumerate().take(i) {
-                    (next[[i, j]], next[[j, i]]) = (entry, entry);
-                    let penalty = self.weights[i] * self.weights[j];
-                    squares += 2.0 * ((entry - self.multipliers[[i, j]]) / penalty).powi(2);
-                }
+        self.map_entries(factor, None, |i, row, old| {
+            for (j, (entry, z)) in row.iter().zip(old).enumerate() {
+                let entry = positive_part(z - entry);
+                (next[[i, j]], next[[j, i]]) = (entry, entry);
+                squares += 2.0 * ((entry - z) / (self.weights[i] * self.weights[j])).powi(2);
             }
         });
         (next, f64::sqrt(squares))
@@ -112,14 +129,17 @@ impl Nonnegativity<'_> {
         out: &mut Array2<f64>,
     ) {
         let inactive = super::knob("INACTIVE", 0.05);
-        self.for_tiles(factor, |first, tile| {
-            let penalty = |(i, j): (usize, usize)| {
-                let share = if tile[[i, j]] > 0.0 { 1.0 } else { inactive };
-                share * self.weights[first + i] * self.weights[j]
-            };
-            let rows = out.slice_mut(s![first..first + tile.nrows(), ..]);
-            let penalties = Array2::from_shape_fn(tile.dim(), penalty);
-            dense::add_product(rows, 0.5, penalties.view(), squares.view());
+        self.map_entries(factor, Some((0.5, squares, out)), |i, row, old| {
+            for ((entry, z), weight) in row.iter_mut().zip(old).zip(&self.weights) {
+                let share = if *z > *entry { 1.0 } else { inactive };
+                *entry = share * self.weights[i] * weight;
+            }
         });
     }
+}
+
+/// Unlike `f64::max`, this is one instruction.
+#[inline(always)]
+fn positive_part(value: f64) -> f64 {
+    if value > 0.0 { value } else { 0.0 }
 }
