@@ -105,7 +105,15 @@ impl Splitter {
             input = input.replace('\t', " ");
         } else if input.contains('"') {
             // The parser knows a quote only directly after a delimiter.
-            input = input.replace(&format!("{delimiter} \""), &format!("{delimiter}\""));
+            let (mut is_quoted, padded) = (true, format!("{delimiter} \""));
+            let pieces = input.split_inclusive('"').map(|piece| {
+                is_quoted = !is_quoted;
+                match piece.strip_suffix(&padded).filter(|_| !is_quoted) {
+                    Some(before) => format!("{before}{delimiter}\""),
+                    None => piece.to_owned(),
+                }
+            });
+            input = pieces.collect();
         }
         let mut bytes = vec![0; input.len()];
         let mut ends = vec![0; input.matches(delimiter).count() + 1];
