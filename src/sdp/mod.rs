@@ -40,6 +40,7 @@ mod program;
 mod solve;
 mod staircase;
 
+pub(crate) use conic::DENSE_BYTES;
 pub use constraints::Cone;
 pub use control::{Control, Phase, Progress};
 pub use cost::Cost;

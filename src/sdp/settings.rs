@@ -115,6 +115,8 @@ pub struct Settings {
     pub(crate) penalty: Option<f64>,
     pub(crate) proximal_weight: Option<f64>,
     pub(crate) max_iters: Option<u64>,
+    /// The predicted seconds of work on the dense terms X ≥ 0 that count as the iteration limit.
+    pub(crate) max_dense_seconds: Option<f64>,
     pub(crate) time_limit: Option<Duration>,
     pub(crate) memory_limit: Option<u64>,
     pub(crate) seed: u64,
@@ -133,6 +135,7 @@ impl Default for Settings {
             penalty: None,
             proximal_weight: None,
             max_iters: None,
+            max_dense_seconds: None,
             time_limit: None,
             memory_limit: None,
             seed: 0,

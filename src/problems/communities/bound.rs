@@ -8,6 +8,7 @@ use super::component::{Component, certificate};
 use crate::error::counted;
 use crate::linalg::compensated_sum;
 use crate::memory::Memory;
+use crate::sdp::DENSE_BYTES;
 use crate::sdp::{
     Certificate, Certifier, Control, Evidence, Method, Progress, Settings, Solution, Status,
 };
@@ -16,14 +17,15 @@ use crate::{Error, Result};
 /// The tolerance of the relaxation without X ≥ 0, whose own optimum is some 50% too high.
 const SPARSE_TOLERANCE: f64 = 1e-2;
 
-/// The predicted seconds of the relaxation with X ≥ 0, for each entry of X.
-const DENSE_SECONDS: f64 = 1e-5;
+/// The predicted seconds that the relaxations with X ≥ 0 may take, unless the time limit is longer.
+const DEFAULT_SECONDS: f64 = 35.0;
 
-/// The predicted seconds that all those relaxations may take, unless the time limit is longer.
-const DEFAULT_SECONDS: f64 = 40.0;
+/// Unless the user sets a tolerance or a limit, they end after the work of this many seconds. A ring
+/// takes twice its prediction.
+const LONGEST_SECONDS: f64 = 60.0;
 
-/// The bytes that such a relaxation holds for each entry of X.
-const DENSE_BYTES: f64 = 64.0;
+/// The bytes for each entry of X that the result of such a relaxation keeps.
+const KEPT_BYTES: f64 = 16.0;
 
 /// The result for one component so far.
 #[derive(Clone)]
@@ -95,23 +97,52 @@ impl<'a> Relaxation<'a> {
         }
         open.retain(|&index| is_open(&self.parts, index));
 
-        let left = control.stop.remaining().unwrap_or_default().as_secs_f64();
-        let (memory, mut seconds, mut held) = (Memory::new(self.settings.memory_limit), 0.0, 0.0);
-        let mut too_large = Vec::new();
+        let (left, memory) = (
+            control.stop.remaining(),
+            Memory::new(self.settings.memory_limit),
+        );
+        let allowed = left.unwrap_or_default().as_secs_f64().max(DEFAULT_SECONDS);
+        let (mut admitted, mut too_large, mut seconds, mut kept) =
+            (Vec::new(), Vec::new(), 0.0, 0.0);
         for index in open {
-            let (size, entries) = (
-                self.components[index].len(),
-                self.components[index].len().pow(2) as f64,
-            );
-            let bytes = held + DENSE_BYTES * entries;
-            seconds += DENSE_SECONDS * entries;
-            held += 16.0 * entries;
-            if seconds <= left.max(DEFAULT_SECONDS) && memory.fits(bytes) {
-                self.solve_dense(index, control)?;
+            let size = self.components[index].len();
+            let entries = (size as f64).powi(2);
+            let (total, bytes) = (seconds + dense_seconds(size), kept + DENSE_BYTES * entries);
+            if total <= allowed && memory.fits(bytes) {
+                (seconds, kept) = (total, kept + KEPT_BYTES * entries);
+                admitted.push(index);
             } else {
-                too_large.push((size, seconds, bytes));
+                let before = too_large.last().map_or(seconds, |&(_, seconds, _)| seconds);
+                too_large.push((size, before + dense_seconds(size), bytes));
             }
         }
+        let is_unlimited = left.is_none()
+            && self.settings.max_iters.is_none()
+            && !self.settings.is_tolerance_given;
+        for index in admitted {
+            let share = dense_seconds(self.components[index].len()) / seconds;
+            self.solve_dense(
+                index,
+                is_unlimited.then_some(share * LONGEST_SECONDS),
+                control,
+            )?;
+        }
+        if is_unlimited
+            && self
+                .parts
+                .iter()
+                .any(|part| part.status == Status::IterationLimit)
+        {
+            let text = "the relaxation was ended after about a minute's work; give --tol or --time-limit to go on";
+            self.warnings.push(text.to_owned());
+        }
+        self.explain_weakness(&too_large, &memory);
+        Ok(())
+    }
+
+    /// Warns of the components that are `too_large`. Each has its nodes, and the seconds and the bytes
+    /// that it needs with all smaller components.
+    fn explain_weakness(&mut self, too_large: &[(usize, f64, f64)], memory: &Memory) {
         if let Some(&(size, seconds, bytes)) = too_large.last() {
             let subject = match too_large.len() {
                 1 => format!("a component of {} is", counted(size as u64, "node")),
@@ -140,7 +171,6 @@ impl<'a> Relaxation<'a> {
                 compensated_sum(bounds) - self.unproved_gain
             ));
         }
-        Ok(())
     }
 
     fn solve_sparse(&mut self, index: usize, control: &mut Control<'_>) -> Result<()> {
@@ -185,8 +215,14 @@ impl<'a> Relaxation<'a> {
         Ok(())
     }
 
-    fn solve_dense(&mut self, index: usize, control: &mut Control<'_>) -> Result<()> {
+    fn solve_dense(
+        &mut self,
+        index: usize,
+        seconds: Option<f64>,
+        control: &mut Control<'_>,
+    ) -> Result<()> {
         let (component, mut settings) = (&self.components[index], self.settings.clone());
+        settings.max_dense_seconds = seconds;
         if settings.certifier == Certifier::Auto {
             settings.certifier = Certifier::Cholesky;
         }
@@ -373,6 +409,12 @@ impl Part {
         (self.objective, self.factor) = (found.objective, found.factor);
         self.infeasibility = Some(found.infeasibility.unwrap_or_default());
     }
+}
+
+/// The predicted time of the relaxation with X ≥ 0. Its rank grows with the `nodes` on a sparse graph.
+/// The fit is to random graphs, trees and meshes of 225 and 1,000 nodes.
+fn dense_seconds(nodes: usize) -> f64 {
+    (nodes as f64).powi(2) * (5e-6 + 7e-9 * nodes as f64)
 }
 
 /// Whether `bound` shows that no division of the component gains more than the tolerance.

@@ -22,6 +22,7 @@ use crate::{Error, Result, Stop, StopReason};
 use auxiliary::Feasibility;
 use dual_point::DualPoint;
 use iterate::Iterate;
+pub(crate) use nonnegative::DENSE_BYTES;
 
 pub(super) fn knob(name: &str, default: f64) -> f64 {
     static ALL: std::sync::LazyLock<std::collections::HashMap<String, f64>> =
@@ -71,6 +72,7 @@ pub(super) fn solve(
         interior: interior.filter(|point| point.margin() > 0.0),
         has_sought_interior: constraints.unconstrained.is_empty(),
         best_certificate,
+        dense_seconds: 0.0,
         is_feasible: None,
         has_sought_ray: constraints.unconstrained.is_empty(),
     };
@@ -92,6 +94,8 @@ struct Run<'a, 'c> {
     interior: Option<DualPoint<'a>>,
     has_sought_interior: bool,
     best_certificate: Option<Certificate>,
+    /// The predicted time of the work on the dense terms so far.
+    dense_seconds: f64,
     /// Whether a feasible point was found, once one has been sought.
     is_feasible: Option<bool>,
     has_sought_ray: bool,
@@ -162,7 +166,9 @@ impl<'a> Run<'a, '_> {
     }
 
     fn limit(&self, context: &Context<'_>) -> Option<Status> {
-        self.reporter.limit(context)
+        let is_spent =
+            (context.settings.max_dense_seconds).is_some_and(|most| self.dense_seconds > most);
+        (self.reporter.limit(context)).or(is_spent.then_some(Status::IterationLimit))
     }
 
     /// Takes and reports an outer iteration. Returns false at a limit, or if the iterate overflows.
@@ -170,7 +176,11 @@ impl<'a> Run<'a, '_> {
         if self.limit(iterate.context).is_some() {
             return Ok(false);
         }
+        let before = iterate.work;
         iterate.step(iterate.context.stop)?;
+        let dense = iterate.factors.iter().take(iterate.dual.entries.len());
+        self.dense_seconds +=
+            (iterate.work - before) as f64 * dense.map(nonnegative::gradient_seconds).sum::<f64>();
         let errors = iterate.errors;
         self.prover.held_bytes =
             solver_bytes(iterate.context.problem, Method::Lbfgs, iterate.rank());

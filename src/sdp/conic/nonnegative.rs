@@ -10,8 +10,9 @@ use crate::linalg::{SymmetricOperator, Vector, aligned_zeros, dense};
 use crate::sdp::context::Context;
 use crate::{Error, Result};
 
-/// The copies of the multipliers, and the slack that a certificate stores and factors.
-const BYTES_PER_ENTRY: f64 = 100.0;
+/// The bytes for each entry: the copies of its multiplier, and the slack that a certificate stores and
+/// factors.
+pub(crate) const DENSE_BYTES: f64 = 100.0;
 /// The rows of X that are formed at once, so that they stay in the cache.
 const TILE: usize = 64;
 
@@ -28,7 +29,7 @@ pub(super) fn check_memory(
     orders: impl Iterator<Item = usize>,
 ) -> Result<()> {
     let bytes: f64 = orders
-        .map(|order| BYTES_PER_ENTRY * (order as f64).powi(2))
+        .map(|order| DENSE_BYTES * (order as f64).powi(2))
         .sum();
     if context.memory.fits(bytes) {
         return Ok(());
@@ -38,6 +39,11 @@ pub(super) fn check_memory(
         bytes / 1e6,
         context.memory.limit() / 1e6,
     )))
+}
+
+/// The predicted seconds of one gradient of the term, for a `factor` of this shape.
+pub(super) fn gradient_seconds(factor: &Array2<f64>) -> f64 {
+    1.5e-10 * (factor.nrows() as f64).powi(2) * (factor.ncols() + 16) as f64
 }
 
 /// The weights w, which have a mean of 1. A row with a larger `cost` has larger multipliers.
