@@ -94,6 +94,7 @@ impl Request {
     ) -> Result<Outcome> {
         if let Some(start) = reading.start {
             (control.start, control.multipliers) = (Some(start.factor), start.multipliers);
+            control.entry_multipliers = start.entry_multipliers;
         }
         let mut outcome = task(Job {
             description: self.description,

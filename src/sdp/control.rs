@@ -36,6 +36,7 @@ type Hook<'a, T> = Box<dyn FnMut(&T) + Send + 'a>;
 pub struct Control<'a> {
     pub(crate) start: Option<Array2<f64>>,
     pub(crate) multipliers: Option<Array1<f64>>,
+    pub(crate) entry_multipliers: Vec<Array2<f64>>,
     pub(crate) stop: Stop,
     /// The processes that each hold the whole problem, and share the tree of an exact search.
     pub(crate) tree_processes: Option<Arc<dyn Communicator>>,
@@ -60,6 +61,12 @@ impl<'a> Control<'a> {
     /// warning, and a [`Problem`](super::Problem) ignores multipliers.
     pub fn multipliers(mut self, multipliers: Array1<f64>) -> Self {
         self.multipliers = Some(multipliers);
+        self
+    }
+
+    /// Starts from these [multipliers of X ≥ 0](Solution::entry_multipliers).
+    pub fn entry_multipliers(mut self, multipliers: Vec<Array2<f64>>) -> Self {
+        self.entry_multipliers = multipliers;
         self
     }
 

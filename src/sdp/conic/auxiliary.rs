@@ -116,11 +116,7 @@ impl<'a> Run<'a, '_> {
                 return Ok(Feasibility::Infeasible(None));
             }
         }
-        Ok(if iterate.errors.infeasibility.is_nan() {
-            Feasibility::Unknown
-        } else {
-            Feasibility::Feasible
-        })
+        Ok(Feasibility::Feasible)
     }
 
     /// A solution whose factor is a ray along which the cost falls, if one is found.

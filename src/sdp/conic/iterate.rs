@@ -53,12 +53,12 @@ pub(super) struct Iterate<'a> {
 
 impl<'a> Iterate<'a> {
     /// The iterate at a `start` or at random factors, with these multipliers of the `penalised`
-    /// constraints.
+    /// constraints and of the `entries`.
     pub(super) fn new(
         context: &'a Context<'a>,
         constraints: &'a LinearConstraints,
         start: Option<&Array2<f64>>,
-        penalised: Vec<f64>,
+        (penalised, entries): (Vec<f64>, Vec<Array2<f64>>),
     ) -> Result<Self> {
         let mut rng = random::generator(context.settings.seed, &Local);
         let mut factors = ranks::first_factors(context, constraints, start, &mut rng)?;
@@ -75,9 +75,7 @@ impl<'a> Iterate<'a> {
             factors,
             dual: Dual {
                 penalised,
-                entries: Vec::from_iter(
-                    blocks.iter().map(|it| Array2::zeros((it.order, it.order))),
-                ),
+                entries,
                 groups: Vec::new(),
                 face: Vec::new(),
             },

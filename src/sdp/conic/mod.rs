@@ -58,11 +58,13 @@ pub(super) fn solve(
     let blocks = constraints.row_map.doubly_nonnegative.iter();
     nonnegative::check_memory(context, blocks.map(Vec::len))?;
     let multipliers = control.multipliers.take().unwrap_or_default().to_vec();
+    let entries = std::mem::take(&mut control.entry_multipliers);
+    let entries = constraints.first_entry_multipliers(&entries)?;
     let iterate = Iterate::new(
         context,
         constraints,
         control.start.take().as_ref(),
-        multipliers,
+        (multipliers, entries),
     )?;
     let (interior, best_certificate) = DualPoint::by_dominance(context, constraints).unzip();
     let mut run = Run {
@@ -110,14 +112,20 @@ impl<'a> Run<'a, '_> {
                 return Ok(solution);
             }
             let errors = iterate.errors;
-            if excess(&iterate) <= excess(&best) || best.iterations == 0 {
+            if excess(&iterate) <= excess(&best)
+                || (best.iterations == 0 && errors.cost.is_finite())
+            {
                 best = iterate.clone();
             }
+            iterate
+                .penalty
+                .record_rate(iterate.work as f64, excess(&best));
             let is_close = excess(&best) <= 1.0
                 || errors.gradient.max(errors.primal)
                     < context.problem.rounding_floor().min(errors.allowed);
             let has_stalled = iterate.penalty.idle_iterations
                 > if is_close { SHORT_PATIENCE } else { PATIENCE }
+                || iterate.penalty.has_stagnated
                 || iterate.failures >= tuning::MAX_FAILED_CERTIFICATES;
             let highest = iterate.constraints.cost_norm * errors.trace;
             let may_be_infeasible =
@@ -288,7 +296,10 @@ impl<'a> Run<'a, '_> {
             (ray, self.has_sought_ray) = (self.find_ray(iterate)?, true);
         }
         if (may_be_infeasible || ray.is_some()) && self.is_feasible.is_none() {
-            let zeros = vec![0.0; iterate.dual.penalised.len()];
+            let zeros = (
+                vec![0.0; iterate.dual.penalised.len()],
+                iterate.constraints.first_entry_multipliers(&[])?,
+            );
             let mut search = match iterate.errors.trace > SUSPECT_TRACE * iterate.rows() {
                 true => Iterate::new(iterate.context, iterate.constraints, None, zeros)?
                     .auxiliary(0.0, 0.0),

@@ -26,6 +26,10 @@ pub(super) struct Penalty {
     /// The largest error when it last fell markedly, and the outer iterations since then.
     least_error: f64,
     pub idle_iterations: u32,
+    /// The work and the excess at an earlier iteration.
+    rate_reference: (f64, f64),
+    /// Whether the errors fall too slowly ever to reach the tolerance.
+    pub has_stagnated: bool,
 }
 
 impl Default for Penalty {
@@ -35,6 +39,8 @@ impl Default for Penalty {
             last_primal_error: f64::INFINITY,
             least_error: f64::INFINITY,
             idle_iterations: 0,
+            rate_reference: (300.0, f64::INFINITY),
+            has_stagnated: false,
         }
     }
 }
@@ -47,18 +53,38 @@ impl Penalty {
         let is_feasible_enough = in_gap.max(errors.infeasibility / tolerance) < FEASIBLE_SHARE;
         let is_slow = knob("EXPECT", EXPECTED_PROGRESS) * errors.primal > self.last_primal_error;
         let dual = errors.dual.max(knob("GRADW", 0.0) * errors.gradient) * knob("BAL", 1.0);
-        if dual > knob("LEAD", DUAL_LEAD) * errors.primal {
+        let primal = errors
+            .primal
+            .max(knob("GAPW", 1.0) * (errors.cost - errors.dual_value).abs());
+        if dual > knob("LEAD", DUAL_LEAD) * primal {
             self.value /= knob("STEP", PENALTY_STEP);
-        } else if errors.primal > dual && is_slow && !is_feasible_enough {
-            self.value *= knob("STEP", PENALTY_STEP);
+        } else if primal > dual && is_slow && !is_feasible_enough {
+            let is_far = primal > knob("FAR", 100.0) * dual.max(errors.gradient);
+            self.value *= if is_far {
+                knob("FSTEP", 4.0)
+            } else {
+                knob("STEP", PENALTY_STEP)
+            };
         }
         self.value = self.value.clamp(LEAST_PENALTY, HIGHEST_PENALTY);
         self.last_primal_error = errors.primal;
 
-        let error = errors.primal.max(errors.dual).max(errors.gradient);
+        let error = primal.max(errors.dual).max(errors.gradient);
         self.idle_iterations += 1;
         if error < PROGRESS * self.least_error {
             (self.least_error, self.idle_iterations) = (error, 0);
+        }
+    }
+
+    /// Records the `work` so far and the `excess` of the best errors over the tolerance. Each time that
+    /// the work has tripled, the rate of convergence is extrapolated.
+    pub(super) fn record_rate(&mut self, work: f64, excess: f64) {
+        let (work_before, excess_before) = self.rate_reference;
+        if work >= 3.0 * work_before {
+            let power = (excess_before / excess).ln() / (work / work_before).ln();
+            let reachable = knob("SFACTOR", 30.0).powf(power.max(0.5));
+            self.has_stagnated = work > knob("SWORK", 2e4) && excess > reachable;
+            self.rate_reference = (work, excess);
         }
     }
 

@@ -175,10 +175,27 @@ impl<'a> Curvature<'a> {
             .row_sums()
             .expect("stored");
         if panel.order > DENSE_ORDER {
-            let ritz =
-                Spectrum::new(factor, gradient, &Local).map_or(0.0, |found| -found.values[0]);
+            let spectrum = Spectrum::new(factor, gradient, &Local);
+            let ritz = spectrum.as_ref().map_or(0.0, |found| -found.values[0]);
             (self.deficit, self.deficit_in_range) =
                 (self.deficit.max(ritz), self.deficit_in_range.max(ritz));
+            let has_spare = spectrum
+                .is_some_and(|it| it.numerical_rank(tuning::SMALL_EIGENVALUE) < factor.ncols());
+            let is_far = self
+                .errors
+                .excess(self.errors.allowed, self.iterate.context.settings.tolerance)
+                > 1.0;
+            if has_spare
+                && is_far
+                && self.iterate.shift == 0.0
+                && self.iterate.cost_weight > 0.0
+                && !self
+                    .iterate
+                    .iterations
+                    .is_multiple_of(knob("SKIP", 1.0) as u64)
+            {
+                return Ok(principal_axes(factor.view()).0);
+            }
             let least = knob("SEARCH", tuning::SEARCH_PRODUCTS);
             let wanted = least * 4.0_f64.powf(self.iterate.failures.into());
             let products = wanted.min(self.iterate.work as f64 + least);
@@ -267,7 +284,8 @@ impl<'a> Curvature<'a> {
                 .map(|(v, k)| v * v * k)
                 .sum();
             let by_scale = -value / self.iterate.slack_scale() * self.errors.trace;
-            let step = knob("ALPHA", 1.0) * (-value / curvature).min(0.25 * by_scale).min(longest);
+            let step =
+                knob("ALPHA", 1.0) * (-value / curvature.abs()).min(0.25 * by_scale).min(longest);
             direction *= step.sqrt();
             shortest = shortest.min(step);
         }

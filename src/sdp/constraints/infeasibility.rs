@@ -84,7 +84,11 @@ impl LinearConstraints {
         let mean_square = errors.local_dot(&errors) / errors.len().max(1) as f64;
         let worst = errors.into_iter().fold(negative.worst, f64::max);
         let backward_error = mean_square.sqrt().max(worst / WORST_VIOLATION);
-        backward_error.max(self.infeasibility(&residuals, &negative))
+        // `max` ignores a NaN, which must not pass for feasibility.
+        match residuals.all_finite() && diagonal.all_finite() {
+            true => backward_error.max(self.infeasibility(&residuals, &negative)),
+            false => f64::INFINITY,
+        }
     }
 
     /// |b| + ‖DAD‖_F for each constraint. A penalised constraint counts without its fixed traces.

@@ -150,6 +150,26 @@ impl LinearConstraints {
         Ok(self.penalised.iter().map(scaled).collect())
     }
 
+    /// Z for each doubly nonnegative block to start from: the user's, or zeros if none is `given`.
+    pub(super) fn first_entry_multipliers(
+        &self,
+        given: &[Array2<f64>],
+    ) -> Result<Vec<Array2<f64>>> {
+        let name = "the start's multipliers of X ≥ 0";
+        let scaled = |(block, rows): (usize, &Vec<(usize, f64)>)| {
+            let Some(z) = given.get(block) else {
+                return Ok(Array2::zeros((rows.len(), rows.len())));
+            };
+            Error::check_shape(name, &[rows.len(); 2], z.shape())?;
+            Error::check_finite(name, z)?;
+            let entry =
+                |(i, j): (usize, usize)| z[[i.min(j), i.max(j)]].max(0.0) * (rows[i].1 * rows[j].1);
+            Ok(Array2::from_shape_fn(z.dim(), entry))
+        };
+        let blocks = self.row_map.doubly_nonnegative.iter();
+        blocks.enumerate().map(scaled).collect()
+    }
+
     /// The scaled factor for a `factor` of the user's X, with the rows of slack variables filled in.
     pub(super) fn scaled(&self, factor: &Array2<f64>) -> Result<Array2<f64>> {
         let mut scaled = self.row_map.scaled(factor)?;

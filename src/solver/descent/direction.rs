@@ -39,7 +39,6 @@ impl Rule {
 /// What becomes of earlier vectors when the point moves.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum History {
-    Transported,
     /// By [`Manifold::carry_all`].
     Carried,
     /// They stay in the ambient space of an embedded manifold, and only the direction is projected.
@@ -141,12 +140,7 @@ impl<F: Real, T: Vector<Scalar = F>> Direction<T> {
             Rule::QuasiNewton { history } if !is_ambient => {
                 let secants = self.secants.0.iter_mut();
                 let mut stored = Vec::from_iter(secants.flat_map(|s| [&mut s.step, &mut s.change]));
-                match kept {
-                    History::Transported => {
-                        manifold.transport_all(&evaluator.trial, point, &mut stored)
-                    }
-                    _ => manifold.carry_all(&evaluator.trial, point, &mut stored),
-                }
+                manifold.carry_all(&evaluator.trial, point, &mut stored);
                 let product = taken.step * inner(velocity, change);
                 if product > 0.0 {
                     let secant = self.secants.push(history, change, product);
@@ -154,9 +148,7 @@ impl<F: Real, T: Vector<Scalar = F>> Direction<T> {
                     secant.step.scale(F::of(taken.step));
                     secant.change.copy_from(change);
                     self.secants.apply(&mut self.tangent, inner);
-                    if kept == History::Carried {
-                        manifold.transport(point, point, &mut self.tangent);
-                    }
+                    manifold.transport(point, point, &mut self.tangent);
                     (self.initial_step, self.is_steepest) = (1.0, false);
                     return;
                 }

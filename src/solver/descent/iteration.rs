@@ -147,11 +147,9 @@ impl<L: ScalarLineSearch> Descent<L> {
     ) -> Result<Option<TerminationReason>> {
         let (criterion, direction) = (&mut memory.criterion, &mut memory.direction);
         let tolerance = problem.attainable(self.tolerance);
-        // The SDP staircase, whose runs are not tested, has constants that suit transported secants.
-        let kept = match (Test::applies(problem, tolerance), problem.set.is_embedded()) {
-            (false, _) => History::Transported,
-            (true, false) => History::Carried,
-            (true, true) => History::Ambient,
+        let kept = match problem.set.is_embedded() {
+            false => History::Carried,
+            true => History::Ambient,
         };
         let taken = loop {
             let noise = criterion.noise;
