@@ -257,7 +257,7 @@ impl Forms {
             let before = std::mem::replace(&mut square, gradient.local_dot(&gradient));
             direction.axpby(1.0, &gradient, square / before);
         }
-        // What rounding leaves of a weight of zero could have the wrong sign for an inequality.
+        // What rounding leaves of a weight of zero would keep its constraint from being compressed.
         let noise = 64.0 * f64::EPSILON * weights.local_dot(&weights).sqrt();
         for weight in weights.iter_mut().filter(|weight| weight.abs() < noise) {
             *weight = 0.0;

@@ -164,7 +164,7 @@ impl Report {
                 failure_probability,
             }) => format!("by Lanczos: wrong with probability at most {failure_probability:.1e}"),
             None if self.status == Status::Converged => {
-                "no interior point of the dual was found".to_owned()
+                "none within the tolerance was proved".to_owned()
             }
             None => "the run ended before there was one".to_owned(),
         };
@@ -188,15 +188,10 @@ impl Report {
                 return "The search is complete.".to_owned();
             }
             Status::Optimal => return solved,
-            Status::Converged if self.bound.is_some() => {
-                return format!(
-                    "The {what} has converged: its value is zero to within {tolerance:e} of its terms."
-                );
-            }
             Status::Converged => {
                 return format!(
                     "The {what} has converged: its residuals are within {tolerance:e}, but no bound is \
-                     proved.\nA constraint that bounds the trace of X would give one."
+                     proved."
                 );
             }
             Status::Infeasible => {

@@ -19,7 +19,8 @@ pub enum Status {
     Optimal,
     /// The constraints of a [`Program`](super::Program) are met as for `Optimal`, and the gap and the
     /// [`Solution::dual_infeasibility`] are within the tolerance, but no bound proves that. The dual
-    /// has no interior point, as with free scalars; or the objective is zero to within the tolerance.
+    /// has no interior point, as with free scalars, or hardly any; or the objective is zero to within the
+    /// tolerance.
     Converged,
     /// No X satisfies the constraints of a [`Program`](super::Program). The
     /// [multipliers](Solution::multipliers) y are a Farkas ray: Σ yₖAₖ − Z ⪰ 0 and bᵀy < 0. If that is

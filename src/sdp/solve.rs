@@ -32,7 +32,7 @@ impl Problem {
         let (mut warnings, given) = (Vec::new(), control.multipliers.take());
         control.multipliers = Some(constraints.first_multipliers(given, &mut warnings)?);
         if let Some(start) = &mut control.start {
-            *start = constraints.scaled(start)?;
+            *start = constraints.row_map.scaled(start)?;
         }
         let restored = |mut solution: Solution| {
             solution.warnings.splice(..0, warnings.clone());

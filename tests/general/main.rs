@@ -3,11 +3,13 @@
 #[allow(dead_code)]
 #[path = "../support/certificate.rs"]
 mod certificate;
+mod cones;
 mod digits;
 mod files;
 mod graphs;
 mod programs;
 mod statuses;
+mod unbounded_trace;
 
 use manifold_admm::io::{Reader, SdpFile};
 use manifold_admm::sdp::{Program, Solution, Status};

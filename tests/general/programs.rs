@@ -93,9 +93,7 @@ fn a_loose_bound_on_the_trace_does_not_widen_the_gap_that_counts_as_optimal() {
     let cost = LinearForm::new([(0, 0, -1.0), (1, 1, -4.0)]);
     let program = Program::maximize(2, cost).equal(entry(0, 1), 1.0);
     assert_maximum(program.clone().trace_at_most(5e6), -4.0);
-    let too_loose = program.trace_at_most(1e11).build().unwrap();
-    let solution = too_loose.solve(&Settings::default()).unwrap();
-    assert!(solution.status == Status::Stalled || solution.relative_gap().unwrap() <= 1e-6);
+    assert_maximum(program.trace_at_most(1e11), -4.0);
 
     // An optimum of zero has only the rounding floor, whether or not X is zero there.
     for least in [0.0, 1.0] {
@@ -108,16 +106,6 @@ fn a_loose_bound_on_the_trace_does_not_widen_the_gap_that_counts_as_optimal() {
         let solution = program.solve(&Settings::default()).unwrap();
         assert_eq!(solution.status, Status::Optimal);
     }
-}
-
-#[test]
-fn an_unbounded_trace_is_refused_until_the_user_bounds_it() {
-    let cost = LinearForm::new([(0, 0, -1.0), (1, 1, -4.0)]);
-    let program = Program::maximize(2, cost).equal(entry(0, 1), 1.0);
-    let refusal = program.clone().build().unwrap().solve(&Settings::default());
-    let message = refusal.unwrap_err().to_string();
-    assert!(message.contains("trace") && message.contains("interior-point"));
-    assert_maximum(program.trace_at_most(10.0), -4.0);
 }
 
 #[test]

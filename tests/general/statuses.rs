@@ -96,6 +96,34 @@ impl Dense {
         assert!(solution.bound().unwrap() <= minimum + 1e-12 * minimum.abs());
     }
 
+    /// A planted program that states no bound on its trace, and its minimum.
+    fn without_trace(rng: &mut StdRng) -> (Self, f64) {
+        let (n, m) = (rng.random_range(5..10), rng.random_range(3..9));
+        let u = random((n, 2), rng);
+        let (x, root) = (u.dot(&u.t()), random((n, n), rng));
+        let mut outside = Array2::eye(n);
+        for column in u.columns() {
+            let axis = outside.dot(&column);
+            outside -= &(outer(&axis) / axis.dot(&axis));
+        }
+        let (root, mut constraints) = (outside.dot(&root), Vec::new());
+        let mut cost = root.dot(&root.t());
+        for k in 0..m {
+            // One definite constraint gives the dual an interior.
+            let a = random((n, n), rng);
+            let matrix = if k == 0 {
+                a.dot(&a.t()) + Array2::<f64>::eye(n)
+            } else {
+                &a + &a.t()
+            };
+            cost.scaled_add(rng.random_range(0.5..1.0), &matrix);
+            let value = (&matrix * &x).sum();
+            constraints.push((matrix, value));
+        }
+        let minimum = (&cost * &x).sum();
+        (Self { cost, constraints }, minimum)
+    }
+
     /// Checks the status, and that the multipliers are a Farkas ray.
     #[track_caller]
     fn assert_infeasible(&self) {
@@ -124,6 +152,20 @@ fn an_optimal_objective_is_near_the_optimum_at_any_scale() {
         let (mut program, minimum) = Dense::planted(0, &mut rng);
         let scale = program.rescale(&mut rng);
         program.assert_solved(scale * minimum, tolerance);
+    }
+}
+
+#[test]
+fn a_program_with_no_stated_trace_is_proved_optimal_or_infeasible_at_any_scale() {
+    let mut rng = StdRng::seed_from_u64(4);
+    for tolerance in [1e-3, 1e-6].repeat(8) {
+        let (mut program, minimum) = Dense::without_trace(&mut rng);
+        let minimum = minimum * program.rescale(&mut rng);
+        program.assert_solved(minimum, tolerance);
+        program
+            .constraints
+            .push((program.cost.clone(), minimum - 0.3 * minimum.abs()));
+        program.assert_infeasible();
     }
 }
 

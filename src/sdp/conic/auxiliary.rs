@@ -3,7 +3,7 @@
 
 use super::dual_point::DualPoint;
 use super::iterate::Iterate;
-use super::{PATIENCE, Run, knob};
+use super::{PATIENCE, Run};
 use crate::sdp::{Certificate, Control, Program, Solution, Status};
 use crate::{Result, Stop};
 
@@ -50,9 +50,7 @@ impl<'a> Run<'a, '_> {
             true => by_value.clamp(0.1 * from.slack_scale(), from.slack_scale()),
             false => by_value,
         };
-        for shift in
-            (0..SHIFTS).map(|step| knob("SHIFT", FIRST_SHIFT) * scale / SHIFT_STEP.powi(step))
-        {
+        for shift in (0..SHIFTS).map(|step| FIRST_SHIFT * scale / SHIFT_STEP.powi(step)) {
             let mut shifted = from.auxiliary(from.cost_weight, shift);
             for _ in 0..SHIFT_ITERATIONS {
                 if stop.reason().is_some() {
@@ -81,7 +79,8 @@ impl<'a> Run<'a, '_> {
     /// Iterates without a cost until the point is feasible, or the multipliers grow along a ray.
     pub(super) fn seek_feasible_point(&mut self, iterate: &mut Iterate<'a>) -> Result<Feasibility> {
         let (constraints, stop) = (iterate.constraints, iterate.context.stop);
-        let mut interior = constraints.unconstrained.is_empty().then_some(None);
+        let known = DualPoint::by_dominance(iterate.context, constraints, 0.0).map(|found| found.0);
+        let mut interior = known.map(Some);
         while iterate.errors.infeasibility > iterate.context.settings.tolerance {
             if iterate.penalty.idle_iterations > PATIENCE || !self.step(iterate)? {
                 return Ok(Feasibility::Unknown);

@@ -22,6 +22,9 @@ const FACE_SHARE: f64 = 0.2;
 /// The share of the margin of an unconstrained row that the shift of a proof takes. The rest is for the
 /// rounding errors of that row.
 const MARGIN_SHARE: f64 = 0.9;
+/// Bounds on the diagonal give an interior point if their multipliers exceed the row sums of the cost.
+/// At this many times those, its price is within a quarter of the bound on the trace.
+const DOMINANCE: f64 = 10.0;
 
 /// Multipliers whose slack M is about Λ or more, where Λ is a multiple of the identity on each group and
 /// on the unconstrained rows.
@@ -61,20 +64,28 @@ impl<'a> DualPoint<'a> {
         }
     }
 
-    /// The point with multipliers on the trace constraints alone, and its certificate by diagonal
-    /// dominance, if the cost allows one.
+    /// A point with this `cost_weight` and its certificate by diagonal dominance, if the cost or the
+    /// bounds on the diagonal of X allow one.
     pub(super) fn by_dominance(
         context: &'a Context<'a>,
         constraints: &'a LinearConstraints,
+        cost_weight: f64,
     ) -> Option<(Self, Certificate)> {
-        let multipliers = constraints.no_multipliers(1.0);
-        let relaxed = by_dominance(
-            &Problem::relaxation(constraints, &multipliers, Minorant::default()).ok()?,
-        )?;
-        let (certificate, diagonal) = (
-            constraints.certificate(&multipliers, &relaxed)?,
-            relaxed.dual?,
-        );
+        let sums = context.problem.cost.row_sums()?;
+        let largest = sums
+            .into_iter()
+            .fold(context.problem.norm_estimate, f64::max);
+        let (multipliers, certificate, diagonal) =
+            [0.0, DOMINANCE * largest].into_iter().find_map(|shift| {
+                let mut multipliers = constraints.no_multipliers(cost_weight);
+                (constraints.bounds.iter())
+                    .for_each(|&(k, weight)| multipliers.values[k] = shift * weight);
+                let relaxation =
+                    Problem::relaxation(constraints, &multipliers, Minorant::default());
+                let relaxed = by_dominance(&relaxation.ok()?)?;
+                let certificate = constraints.certificate(&multipliers, &relaxed)?;
+                Some((multipliers, certificate, relaxed.dual?))
+            })?;
         let least = |rows: std::ops::Range<usize>| {
             rows.map(|row| diagonal[[row, 0, 0]])
                 .fold(f64::INFINITY, f64::min)

@@ -21,7 +21,8 @@ pub(super) struct Errors {
     pub infeasibility: f64,
     /// The trace of X, in which a free scalar counts by its magnitude.
     pub trace: f64,
-    /// The mean diagonal entry of the user's rows, or 1 if X = 0 is feasible and that is more.
+    /// The mean diagonal entry of the unconstrained rows. It is at least 1 if there is a group, or if
+    /// X = 0 is feasible.
     pub size: f64,
     /// Minus the lowest eigenvalue of the slack, or zero.
     pub deficit: f64,
@@ -148,21 +149,13 @@ impl Iterate<'_> {
                 .for_each(|&row| diagonal[row] = factor.slice(s![row, 0]).into_scalar().abs());
         }
         let least = f64::from(constraints.allow_zero());
-        let mean = |rows: std::ops::Range<usize>, count: usize| {
-            diagonal[rows].iter().sum::<f64>() / count.max(1) as f64
-        };
-        let means = constraints
-            .groups
-            .iter()
-            .map(|it| mean(it.user_rows(), it.rows.len()));
-        let others = mean(
-            constraints.unconstrained.clone(),
-            constraints.unconstrained.len(),
-        );
-        let size = means.fold(others.max(least), f64::max);
+        let others = &diagonal[constraints.unconstrained.clone()];
+        let mean = others.iter().sum::<f64>() / others.len().max(1) as f64;
+        let size = mean
+            .max(least)
+            .max(f64::from(!constraints.groups.is_empty()));
 
-        // A loose bound on the trace makes the rounding floor far larger than X warrants. The whole
-        // floor then counts only for a cost that is zero to the rounding of X itself.
+        // The rounding floor follows X down, except for a cost that is zero to that floor.
         let cost = self.cost_weight * self.values(&self.factors)[self.dual.penalised.len()];
         let (whole, floor) = (problem.rounding_floor(), size * problem.rounding_floor());
         let floor = if cost.abs() <= floor {

@@ -5,13 +5,17 @@ use ndarray::{Array1, Array2};
 use super::errors::Errors;
 use super::nonnegative::row_weights;
 use super::penalty::Penalty;
+use super::ranks;
 use super::subproblem::{Subproblem, group_sums, normalise};
-use super::{knob, ranks};
 use crate::linalg::random::{self, Generator};
 use crate::linalg::{Local, SparsePlusLowRank, SymmetricOperator, Vector};
 use crate::sdp::constraints::LinearConstraints;
 use crate::sdp::context::Context;
 use crate::{Result, Stop};
+
+/// The iterations of L-BFGS in the first outer iteration, and how many more each later one may take.
+const INNER_ITERATIONS: u64 = 100;
+const INNER_GROWTH: u64 = 4;
 
 /// Estimates of the multipliers, in the scaled program. They do not depend on the ranks.
 #[derive(Clone)]
@@ -115,8 +119,8 @@ impl<'a> Iterate<'a> {
         self.factors = std::mem::take(&mut self.next_factors);
         normalise(self.constraints, &mut self.factors);
         let subproblem = Subproblem::new(self);
-        let length = knob("LEN", 100.0) + knob("GROW", 4.0) * self.iterations as f64;
-        let (factors, work) = subproblem.minimise(length as u64, stop)?;
+        let length = INNER_ITERATIONS + INNER_GROWTH * self.iterations;
+        let (factors, work) = subproblem.minimise(length, stop)?;
         let (mut penalised, _) = subproblem.weights(&factors);
         penalised.pop();
         let steps = penalised
@@ -135,7 +139,7 @@ impl<'a> Iterate<'a> {
         self.measure(residual, true, stop)?;
         self.penalty
             .update(&self.errors, self.context.settings.tolerance);
-        if knob("TRACE", 0.0) > 0.0 {
+        if super::knob("TRACE", 0.0) > 0.0 {
             let e = &self.errors;
             eprintln!(
                 "{:3} th{} eps{:.0e} w{:6} r{:3} pen{:.1e} cost {:.8e} gap {:8.1e} prim {:.1e} ritz {:.1e} low {:.1e} grad {:.1e} inf {:.1e} T {:.1e} allow {:.1e}",

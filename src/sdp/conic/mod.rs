@@ -37,7 +37,7 @@ pub(super) fn knob(name: &str, default: f64) -> f64 {
 /// The method has stalled after so many idle outer iterations. It waits less long if the errors are
 /// within the tolerance or at the rounding floor, and only a proof is missing.
 const PATIENCE: u32 = 60;
-const SHORT_PATIENCE: u32 = 12;
+const SHORT_PATIENCE: u32 = 25;
 /// A program may be infeasible if its dual value is this many times what the cost can be at the
 /// present trace, and unbounded if its trace is this many times what the data suggest.
 const SUSPECT_DUAL: f64 = 10.0;
@@ -66,7 +66,7 @@ pub(super) fn solve(
         control.start.take().as_ref(),
         (multipliers, entries),
     )?;
-    let (interior, best_certificate) = DualPoint::by_dominance(context, constraints).unzip();
+    let (interior, best_certificate) = DualPoint::by_dominance(context, constraints, 1.0).unzip();
     let mut run = Run {
         deadline: control.stop.clone(),
         reporter: Reporter::new(context, control),
@@ -352,10 +352,7 @@ impl<'a> Run<'a, '_> {
         } else if self.may_converge(iterate)
             && self.has_converged(iterate, allowed_without_bound(iterate), &stop)
         {
-            status = Status::Converged;
-            best = best.filter(|it| {
-                context.problem.gap(errors.cost, it) <= allowed_without_bound(iterate)
-            });
+            (status, best) = (Status::Converged, None);
         }
         let mut solution = self.finish(status, iterate, best);
         if status == Status::Stalled {

@@ -1,10 +1,8 @@
 //! The rule for the penalty, and the detection of a stall.
 
 use super::errors::Errors;
-use super::knob;
 
-/// The first penalty, for a trace of 1 and matrices of unit Frobenius norm, and its range. Starting
-/// at 16 saves theta4 a seventh of its gradients, but triples those of gpp500-1.
+/// The first penalty, for a trace of 1 and matrices of unit Frobenius norm, and its range.
 const FIRST_PENALTY: f64 = 1.0;
 const LEAST_PENALTY: f64 = 1e-10;
 const HIGHEST_PENALTY: f64 = 1e12;
@@ -13,11 +11,18 @@ const HIGHEST_PENALTY: f64 = 1e12;
 const PENALTY_STEP: f64 = 2.0;
 const DUAL_LEAD: f64 = 3.0;
 const EXPECTED_PROGRESS: f64 = 4.0;
+/// It takes two steps at once if the primal error leads by this much, which saves a truss of 29 bars a
+/// third of its iterations.
+const FAR_LEAD: f64 = 100.0;
 /// The penalty rises no further once the constraints account for less than this share of the
 /// allowed gap.
 const FEASIBLE_SHARE: f64 = 0.01;
 /// An outer iteration is idle unless the largest error falls to this share of its least.
 const PROGRESS: f64 = 0.7;
+/// The method has stagnated if, after this many gradients, its rate of convergence would need this many
+/// times as many. SDPLIB's qap7 then ends after a second.
+const STAGNATION_WORK: f64 = 2e4;
+const STAGNATION_FACTOR: f64 = 30.0;
 
 #[derive(Clone)]
 pub(super) struct Penalty {
@@ -35,11 +40,11 @@ pub(super) struct Penalty {
 impl Default for Penalty {
     fn default() -> Self {
         Self {
-            value: knob("PEN", FIRST_PENALTY),
+            value: FIRST_PENALTY,
             last_primal_error: f64::INFINITY,
             least_error: f64::INFINITY,
             idle_iterations: 0,
-            rate_reference: (300.0, f64::INFINITY),
+            rate_reference: (STAGNATION_WORK / 81.0, f64::INFINITY),
             has_stagnated: false,
         }
     }
@@ -49,22 +54,16 @@ impl Penalty {
     /// Balances the `errors` of an outer iteration. A higher penalty makes the constraints converge
     /// faster, and the subproblem harder, which shows in the dual error.
     pub(super) fn update(&mut self, errors: &Errors, tolerance: f64) {
-        let in_gap = (errors.cost - errors.dual_value).abs() / errors.allowed;
+        let in_gap = errors.gap(0.0) / errors.allowed;
         let is_feasible_enough = in_gap.max(errors.infeasibility / tolerance) < FEASIBLE_SHARE;
-        let is_slow = knob("EXPECT", EXPECTED_PROGRESS) * errors.primal > self.last_primal_error;
-        let dual = errors.dual.max(knob("GRADW", 0.0) * errors.gradient) * knob("BAL", 1.0);
-        let primal = errors
-            .primal
-            .max(knob("GAPW", 1.0) * (errors.cost - errors.dual_value).abs());
-        if dual > knob("LEAD", DUAL_LEAD) * primal {
-            self.value /= knob("STEP", PENALTY_STEP);
+        let is_slow = EXPECTED_PROGRESS * errors.primal > self.last_primal_error;
+        // Large multipliers make small violations cost much. Without the gap, long trusses stall.
+        let (primal, dual) = (errors.primal.max(errors.gap(0.0)), errors.dual);
+        if dual > DUAL_LEAD * primal {
+            self.value /= PENALTY_STEP;
         } else if primal > dual && is_slow && !is_feasible_enough {
-            let is_far = primal > knob("FAR", 100.0) * dual.max(errors.gradient);
-            self.value *= if is_far {
-                knob("FSTEP", 4.0)
-            } else {
-                knob("STEP", PENALTY_STEP)
-            };
+            let is_far = primal > FAR_LEAD * dual.max(errors.gradient);
+            self.value *= PENALTY_STEP.powi(1 + i32::from(is_far));
         }
         self.value = self.value.clamp(LEAST_PENALTY, HIGHEST_PENALTY);
         self.last_primal_error = errors.primal;
@@ -82,8 +81,8 @@ impl Penalty {
         let (work_before, excess_before) = self.rate_reference;
         if work >= 3.0 * work_before {
             let power = (excess_before / excess).ln() / (work / work_before).ln();
-            let reachable = knob("SFACTOR", 30.0).powf(power.max(0.5));
-            self.has_stagnated = work > knob("SWORK", 2e4) && excess > reachable;
+            let reachable = STAGNATION_FACTOR.powf(power.max(0.5));
+            self.has_stagnated = work >= STAGNATION_WORK && excess > reachable;
             self.rate_reference = (work, excess);
         }
     }

@@ -7,7 +7,6 @@ use rand::Rng;
 
 use super::errors::{Errors, PanelSlack};
 use super::iterate::Iterate;
-use super::knob;
 use super::subproblem::group_sums;
 use crate::linalg::random::Generator;
 use crate::linalg::spectrum::Spectrum;
@@ -37,14 +36,7 @@ pub(super) fn first_factors(
     start: Option<&Array2<f64>>,
     rng: &mut Generator,
 ) -> Result<Vec<Array2<f64>>> {
-    let default = || {
-        rank::within_limits(
-            context,
-            Method::Lbfgs,
-            1,
-            knob("RANK", FIRST_RANK as f64) as usize,
-        )
-    };
+    let default = || rank::within_limits(context, Method::Lbfgs, 1, FIRST_RANK);
     let rank = rank::initial(context, Method::Lbfgs, default)?;
     let most = context.settings.max_rank.unwrap_or(usize::MAX);
     let panels = &constraints.panels;
@@ -124,7 +116,8 @@ pub(super) struct Curvature<'a> {
     stop: &'a Stop,
     /// ρ for each penalised constraint, and zero for the cost.
     penalties: Vec<f64>,
-    /// Minus the lowest eigenvalue found, or zero; and the same on the range of X.
+    /// Minus the lowest eigenvalue found, or zero; and the same without the directions outside the
+    /// range of a large block, which the subproblem does not see.
     pub deficit: f64,
     pub deficit_in_range: f64,
     pub lacks_rank: bool,
@@ -164,94 +157,66 @@ impl<'a> Curvature<'a> {
         );
         if panel.kind == Kind::Free {
             // The slack has only the reduced costs, in the row and the column of the unit row.
-            let norm = gradient.local_dot(gradient).sqrt();
-            (self.deficit, self.deficit_in_range) =
-                (self.deficit.max(norm), self.deficit_in_range.max(norm));
+            self.record_in_range(gradient.local_dot(gradient).sqrt());
             return Ok(factor.clone());
         }
-        let stiffness = panel
-            .forms
-            .squares(&self.penalties)
-            .row_sums()
-            .expect("stored");
+        let squares = panel.forms.squares(&self.penalties);
+        let stiffness = squares.row_sums().expect("stored");
         if panel.order > DENSE_ORDER {
             let spectrum = Spectrum::new(factor, gradient, &Local);
-            let ritz = spectrum.as_ref().map_or(0.0, |found| -found.values[0]);
-            (self.deficit, self.deficit_in_range) =
-                (self.deficit.max(ritz), self.deficit_in_range.max(ritz));
-            let has_spare = spectrum
-                .is_some_and(|it| it.numerical_rank(tuning::SMALL_EIGENVALUE) < factor.ncols());
-            let is_far = self
-                .errors
-                .excess(self.errors.allowed, self.iterate.context.settings.tolerance)
-                > 1.0;
-            if has_spare
-                && is_far
-                && self.iterate.shift == 0.0
-                && self.iterate.cost_weight > 0.0
-                && !self
-                    .iterate
-                    .iterations
-                    .is_multiple_of(knob("SKIP", 1.0) as u64)
-            {
-                return Ok(principal_axes(factor.view()).0);
-            }
-            let least = knob("SEARCH", tuning::SEARCH_PRODUCTS);
-            let wanted = least * 4.0_f64.powf(self.iterate.failures.into());
-            let products = wanted.min(self.iterate.work as f64 + least);
-            let found =
-                subspace::by_chebyshev_filter(slack, self.noise(), products, self.rng, self.stop)?;
-            let none = || Eigenpairs {
-                values: Vec::new(),
-                vectors: Array2::zeros((panel.order, 0)),
-            };
-            return Ok(self.stepped(
-                panel,
-                factor.view(),
-                &found.unwrap_or_else(none),
-                &stiffness,
-            ));
+            self.record_in_range(spectrum.map_or(0.0, |found| -found.values[0]));
+            let found = self.search(slack)?;
+            return Ok(self.stepped(panel, factor.view(), &found, &stiffness));
         }
-        let identities = Array2::from_shape_fn((factor.nrows(), panel.order), |(i, j)| {
-            f64::from(i % panel.order == j)
-        });
-        let mut blocks = identities.zeros_like();
+        let identity = |(i, j): (usize, usize)| f64::from(i % panel.order == j);
+        let identities = Array2::from_shape_fn((factor.nrows(), panel.order), identity);
+        let (mut blocks, mut next) = (identities.zeros_like(), Vec::new());
         slack.apply(identities.view(), blocks.view_mut());
-        let mut next = Vec::new();
         for first in (0..factor.nrows()).step_by(panel.order) {
             let rows = first..first + panel.order;
             let (values, vectors) = dense::symmetric_eigen(blocks.slice(s![rows.clone(), ..]));
-            let own = factor.slice(s![rows.clone(), ..]);
-            if knob("RITZ", 1.0) > 0.0 {
-                let ritz = Spectrum::new(
-                    &own.to_owned(),
-                    &gradient.slice(s![rows.clone(), ..]).to_owned(),
-                    &Local,
-                )
-                .map_or(0.0, |found| -found.values[0]);
-                self.deficit_in_range = self.deficit_in_range.max(ritz);
-            } else {
-                self.deficit_in_range = self.deficit_in_range.max(-values[0]);
-            }
-            let found = Eigenpairs {
-                values: values.to_vec(),
-                vectors,
-            };
-            next.push(self.stepped(panel, own, &found, &stiffness[rows]));
+            self.record_in_range(-values[0]);
+            let (own, values) = (factor.slice(s![rows.clone(), ..]), values.to_vec());
+            next.push(self.stepped(
+                panel,
+                own,
+                &Eigenpairs { values, vectors },
+                &stiffness[rows],
+            ));
         }
         let width = next[0].ncols();
         Ok(stacked(next, (factor.nrows(), width)))
     }
 
+    fn record_in_range(&mut self, deficit: f64) {
+        self.deficit = self.deficit.max(deficit);
+        self.deficit_in_range = self.deficit_in_range.max(deficit);
+    }
+
+    /// The lowest directions of a large block. The search costs about as much as a subproblem, and more
+    /// after each failed certificate.
+    fn search(&mut self, slack: &PanelSlack<'_>) -> Result<Eigenpairs> {
+        let (iterate, usual) = (self.iterate, tuning::SEARCH_PRODUCTS);
+        let mean_work = iterate.work as f64 / iterate.iterations.max(1) as f64;
+        let products = match iterate.failures {
+            0 => (2.0 * mean_work).clamp(usual / 5.0, usual),
+            failures => (usual * 4.0_f64.powf(failures.into()))
+                .min(iterate.work as f64 + usual * f64::from(failures)),
+        };
+        let found =
+            subspace::by_chebyshev_filter(slack, self.noise(), products, self.rng, self.stop)?;
+        Ok(found.unwrap_or_else(|| Eigenpairs {
+            values: Vec::new(),
+            vectors: Array2::zeros((slack.size(), 0)),
+        }))
+    }
+
     /// An eigenvalue of the slack above minus this may vanish as the method goes on.
     fn noise(&self) -> f64 {
         let (errors, tolerance) = (self.errors, self.iterate.context.settings.tolerance);
-        let in_gap = (errors.cost - errors.dual_value).abs() + self.deficit_in_range * errors.trace;
-        let error = in_gap.max(errors.allowed * errors.infeasibility / tolerance);
-        (knob("NOISE", NOISE_SHARE)
-            * error.min(errors.primal.max(errors.gradient) * knob("NCAP", 10.0)))
-        .max(knob("NALLOW", 0.1) * errors.allowed)
-            / errors.trace
+        let in_gap = errors.gap(0.0) + self.deficit_in_range * errors.trace;
+        let error = in_gap.max(errors.allowed * (errors.infeasibility / tolerance).max(1.0));
+        NOISE_SHARE * error / errors.trace
     }
 
     /// The factor of one block after a step along the negative curvature in `found`. The `stiffness` of
@@ -272,7 +237,7 @@ impl<'a> Curvature<'a> {
             .values
             .partition_point(|&value| value < -noise)
             .min(DIRECTIONS);
-        let longest = knob("LONGEST", LONGEST_STEP) * self.errors.trace;
+        let longest = LONGEST_STEP * self.errors.trace;
         let (mut directions, mut shortest) = (
             found.vectors.slice(s![.., ..count]).to_owned(),
             f64::INFINITY,
@@ -283,9 +248,10 @@ impl<'a> Curvature<'a> {
                 .zip(stiffness)
                 .map(|(v, k)| v * v * k)
                 .sum();
+            // A sum of no terms is −0.
+            let by_penalties = -value / curvature.abs();
             let by_scale = -value / self.iterate.slack_scale() * self.errors.trace;
-            let step =
-                knob("ALPHA", 1.0) * (-value / curvature.abs()).min(0.25 * by_scale).min(longest);
+            let step = by_penalties.min(0.25 * by_scale).min(longest);
             direction *= step.sqrt();
             shortest = shortest.min(step);
         }
@@ -298,8 +264,7 @@ impl<'a> Curvature<'a> {
 
         let mean = squares.sum() / rank as f64;
         let above = |least: f64| squares.iter().filter(|&&square| square > least).count();
-        let mut needed =
-            above((knob("SMALL", tuning::NEGLIGIBLE_EIGENVALUE) * mean).min(0.5 * shortest));
+        let mut needed = above((tuning::NEGLIGIBLE_EIGENVALUE * mean).min(0.5 * shortest));
         // If nearly all the directions that were sought are negative and new, there are many more.
         if needed + 1 >= rank + DIRECTIONS {
             needed = needed.max(rank + rank / 2);

@@ -2,7 +2,8 @@
 //!
 //! L-BFGS works on a step u, and the factors are σ = N(σ₀ + d ∘ u). N scales each group of rows onto
 //! its sphere. The entries of d are the inverse roots of the diagonal of the Hessian. The factors lie
-//! on their principal axes, so this Jacobi preconditioner also evens out the eigenvalues of X.
+//! on their principal axes, so this Jacobi preconditioner also evens out the eigenvalues of X. Without
+//! it, `theta` and matrix completion take two to five times as long.
 
 use std::cell::RefCell;
 
@@ -10,7 +11,6 @@ use argmin::core::{Problem as Counted, Solver, State};
 use ndarray::{Array1, Array2, Axis, Ix1};
 
 use super::iterate::Iterate;
-use super::knob;
 use super::nonnegative::Nonnegativity;
 use crate::linalg::forms::row_combination;
 use crate::linalg::kernels::elementwise::{block_dots, combine};
@@ -24,6 +24,28 @@ use crate::{Error, Result, Stop};
 /// In one subproblem the trace of the unconstrained rows may grow about this much. Without a limit,
 /// the line search overflows on an unbounded program.
 const TRACE_GROWTH: f64 = 100.0;
+/// A subproblem ends once its gradient has fallen to this share. With 0.1, theta2 takes twice the
+/// outer iterations in the same time.
+const GRADIENT_REDUCTION: f64 = 1e-2;
+/// L-BFGS remembers as many steps as have this many entries, within these limits. With at most 10, a
+/// maximum variance unfolding of 20 points stalls. With 3, gpp500-1 takes a fifth more gradients.
+const HISTORY_ENTRIES: usize = 20_000;
+const SHORTEST_HISTORY: usize = 5;
+const LONGEST_HISTORY: usize = 30;
+
+// The diagonal of the Hessian vanishes with an entry of the factor or of the slack, so each gets a floor.
+
+/// The square of an entry is raised by this share of the mean in its row. With ten times as much, or a
+/// tenth, a truss of 29 bars takes twice the iterations.
+const DAMPING: f64 = 1e-2;
+/// Sᵢᵢ is raised by this share of the mean in its block. With a tenth of it, the unfolding takes twice
+/// the iterations.
+const MEAN_SHARE: f64 = 0.1;
+/// The floors for a row of zeros, relative to the mean row and to the scale of the slack.
+const LEAST_SQUARE: f64 = 1e-6;
+const LEAST_CURVATURE: f64 = 1e-8;
+/// The share of its curvature that an inactive inequality adds, since it may become active.
+pub(super) const INACTIVE_SHARE: f64 = 0.05;
 
 /// Σ ⟨aᵢ, bᵢ⟩ over the rows of each group, and last over the unconstrained rows.
 pub(super) fn group_sums(of: &LinearConstraints, a: &[Array2<f64>], b: &[Array2<f64>]) -> Vec<f64> {
@@ -77,7 +99,7 @@ impl<'a> Subproblem<'a> {
         let (constraints, penalty) = (iterate.constraints, iterate.absolute_penalty());
         let dense_term = |(multipliers, weights): (&'a Array2<f64>, &Array1<f64>)| Nonnegativity {
             multipliers,
-            weights: weights * (penalty * knob("DENSE", 1.0)).sqrt(),
+            weights: weights * penalty.sqrt(),
         };
         let trace = group_sums(constraints, &iterate.factors, &iterate.factors).pop();
         let rows = constraints.unconstrained.len().max(1) as f64;
@@ -150,24 +172,17 @@ impl<'a> Subproblem<'a> {
         let (iterate, constraints) = (self.iterate, self.iterate.constraints);
         let (_, _, multiples) = self.evaluate(&iterate.factors, 0.0);
         let (mut weights, _) = self.weights(&iterate.factors);
-        let inactive = knob("INACTIVE", 0.05);
         for (weight, constraint) in weights.iter_mut().zip(&constraints.penalised) {
             let is_active = *weight > 0.0 || !constraint.is_inequality;
-            *weight = self.penalty * if is_active { 1.0 } else { inactive };
+            *weight = self.penalty * if is_active { 1.0 } else { INACTIVE_SHARE };
         }
         weights[constraints.penalised.len()] = 0.0;
-        let (damp, tiny, beta, power) = (
-            knob("DAMP", 1e-2),
-            knob("TINY", 1e-6),
-            knob("BETA", 0.1),
-            knob("POWER", 0.5),
-        );
-        let least_square = tiny * iterate.errors.trace / iterate.rows();
+        let least_square = LEAST_SQUARE * iterate.errors.trace / iterate.rows();
         for (at, panel) in constraints.panels.list.iter().enumerate() {
             let factor = &iterate.factors[at];
             let mut squares = factor * factor;
             for mut row in squares.outer_iter_mut() {
-                row += (damp * row.sum() + least_square) / row.len() as f64;
+                row += (DAMPING * row.sum() + least_square) / row.len() as f64;
             }
             let mut curvature = factor.zeros_like();
             panel
@@ -186,14 +201,16 @@ impl<'a> Subproblem<'a> {
                 .filter(|_| panel.kind != Kind::Free)
             {
                 let mean = block.iter().sum::<f64>() / block.len() as f64;
-                block.iter_mut().for_each(|entry| *entry += beta * mean);
+                block
+                    .iter_mut()
+                    .for_each(|entry| *entry += MEAN_SHARE * mean);
             }
             let (least, diagonal) = (
-                knob("LEAST", 1e-8) * iterate.slack_scale(),
+                LEAST_CURVATURE * iterate.slack_scale(),
                 Array1::from(diagonal),
             );
             curvature.zip_mut_with(&diagonal.insert_axis(Axis(1)), |entry, own| {
-                *entry = (4.0 * *entry + 2.0 * own + least).powf(-power);
+                *entry = (4.0 * *entry + 2.0 * own + least).sqrt().recip();
             });
             self.steps.push(curvature);
         }
@@ -253,15 +270,13 @@ impl<'a> Subproblem<'a> {
     /// The factors after at most so many `iterations` of L-BFGS, and the gradients that it took.
     pub(super) fn minimise(&self, iterations: u64, stop: &Stop) -> Result<(Vec<Array2<f64>>, u64)> {
         let start = self.no_step();
-        let history = (knob("HBUDGET", 2e4) / start.len() as f64)
-            .clamp(knob("HIST", 5.0), knob("HMAX", 30.0));
-        let mut solver = Lbfgs::new().history(history as usize).tolerance(0.0);
+        let history = (HISTORY_ENTRIES / start.len()).clamp(SHORTEST_HISTORY, LONGEST_HISTORY);
+        let mut solver = Lbfgs::new().history(history).tolerance(0.0);
         let mut problem = Counted::new(ManifoldProblem::new(Euclidean::like(&start)?, self));
         let (mut state, _) = solver.init(&mut problem, ManifoldState::new().param(start))?;
-        let enough = knob("INNER", 1e-2);
         for _ in 0..iterations {
             let norm = state.memory().ok_or(Error::MissingStart)?.gradient_norm();
-            if norm < enough || state.terminated() || stop.reason().is_some() {
+            if norm < GRADIENT_REDUCTION || state.terminated() || stop.reason().is_some() {
                 break;
             }
             (state, _) = solver.next_iter(&mut problem, state)?;

@@ -106,12 +106,7 @@ impl LinearConstraints {
     /// `of_groups` times the identity on each group.
     pub(in crate::sdp) fn absorb(&self, of_groups: &[f64], y: &mut [f64]) {
         for (group, &multiplier) in self.groups.iter().zip(of_groups) {
-            let shift = if group.has_slack {
-                -multiplier.min(0.0)
-            } else {
-                -multiplier
-            };
-            (group.combination.iter()).for_each(|&(k, weight)| y[k] += shift * weight);
+            (group.combination.iter()).for_each(|&(k, weight)| y[k] -= multiplier * weight);
         }
     }
 
@@ -129,12 +124,10 @@ impl LinearConstraints {
         for correction in 0..MAX_CORRECTIONS {
             let mut moved = y.to_vec();
             for (group, shift) in self.groups.iter().zip(&mut shifts) {
-                // A slack variable is no row of the user's X, and only asks for a shift of zero or
-                // more.
-                let own = &missing[group.user_rows()];
+                let own = &missing[group.rows.clone()];
                 let most = own.iter().copied().fold(f64::MIN, f64::max);
                 if correction == 0 {
-                    *shift = if group.has_slack { most.max(0.0) } else { most };
+                    *shift = most;
                 } else if most > 0.0 {
                     *shift += f64::from(correction).exp2() * most;
                 }
@@ -144,9 +137,6 @@ impl LinearConstraints {
             }
             let change = moved.iter().zip(y).map(|(moved, y)| moved - y);
             missing = self.lack_of_dominance(&Vec::from_iter(change.chain([0.0])), diagonal)?;
-            for group in self.groups.iter().filter(|group| group.has_slack) {
-                missing[group.rows.end - 1] = 0.0;
-            }
             if missing.iter().all(|&lack| lack <= 0.0) {
                 return Some(moved);
             }

@@ -72,7 +72,7 @@ impl LinearConstraints {
         let of_groups = self
             .groups
             .iter()
-            .map(|it| (it.user_rows(), it.user_rows()));
+            .map(|it| (it.rows.clone(), it.rows.clone()));
         for (rows, among) in of_groups.chain([(self.unconstrained.clone(), 0..diagonal.len())]) {
             let mean = diagonal[among.clone()].iter().sum::<f64>() / among.len() as f64;
             (raised[rows].iter_mut()).for_each(|entry| *entry = entry.max(mean).max(NEGLIGIBLE));

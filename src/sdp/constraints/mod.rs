@@ -1,6 +1,6 @@
 //! General linear constraints, in the form in which they are solved.
 //!
-//! Each constraint is treated in one of three ways. A bound on the trace of a group of rows is kept
+//! Each constraint is treated in one of three ways. An equality for the trace of a group of rows is kept
 //! exactly, and those rows are scaled to a mean diagonal entry of 1. A constraint such as uᵀXu = 0
 //! confines X to a face of the cone. The other constraints are penalised in an augmented Lagrangian.
 //!
@@ -43,15 +43,6 @@ pub(super) struct Group {
     pub rows: Range<usize>,
     /// Weights wₖ for which Σ wₖAₖ is the identity on these rows, to rounding, and zero elsewhere.
     combination: Vec<(usize, f64)>,
-    /// Whether the last row is a slack variable, which is not part of the user's X.
-    has_slack: bool,
-}
-
-impl Group {
-    /// The rows that belong to the user's X.
-    pub(super) fn user_rows(&self) -> Range<usize> {
-        self.rows.start..self.rows.end - usize::from(self.has_slack)
-    }
 }
 
 /// A constraint of the augmented Lagrangian: ⟨Â, X⟩ − `value` is zero, or at most zero. Â has a norm
@@ -83,6 +74,9 @@ pub(super) struct LinearConstraints {
     pub groups: Vec<Group>,
     /// The rows that are in no group. They follow the others.
     pub unconstrained: Range<usize>,
+    /// Each constraint that bounds diagonal entries of those rows, with the least weight for which its
+    /// matrix is at least the identity on them.
+    pub bounds: Vec<(usize, f64)>,
     pub row_map: RowMap,
     /// ‖C‖_F, or 1/n for a cost of zero.
     pub cost_norm: f64,
@@ -168,17 +162,6 @@ impl LinearConstraints {
         };
         let blocks = self.row_map.doubly_nonnegative.iter();
         blocks.enumerate().map(scaled).collect()
-    }
-
-    /// The scaled factor for a `factor` of the user's X, with the rows of slack variables filled in.
-    pub(super) fn scaled(&self, factor: &Array2<f64>) -> Result<Array2<f64>> {
-        let mut scaled = self.row_map.scaled(factor)?;
-        for group in self.groups.iter().filter(|group| group.has_slack) {
-            let rows = scaled.slice(ndarray::s![group.rows.clone(), ..]);
-            let missing = group.rows.len() as f64 - rows.pow2().sum();
-            scaled[[group.rows.end - 1, 0]] = missing.max(0.0).sqrt();
-        }
-        Ok(scaled)
     }
 
     /// The user's objective at a `ray` in the user's variable.

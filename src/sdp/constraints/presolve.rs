@@ -39,7 +39,6 @@ impl LinearConstraints {
             traces.push(TraceConstraint {
                 rows: vec![(size, 1.0)],
                 total: 1.0,
-                is_inequality: false,
                 combination: Vec::new(),
             });
         }
@@ -98,6 +97,7 @@ impl LinearConstraints {
             panels = Panels::new(&blocks, &row_map, &groups, &forms);
         }
         let cost_norm = program.cost.norm();
+        let bounds = trace::bounds(&program.constraints, bounded);
         Ok(Self {
             right_sides: Vec::from_iter(program.constraints.iter().map(|c| (c.relation, c.value))),
             forms: Forms::new(n, program.forms()),
@@ -108,6 +108,7 @@ impl LinearConstraints {
             face,
             groups,
             unconstrained: bounded..n,
+            bounds,
             row_map,
             has_cost: cost_norm > 0.0,
             cost_norm: if cost_norm > 0.0 {
@@ -182,7 +183,7 @@ fn centred(
         .filter(|entry| entry.0 == entry.1)
     {
         let number = groups.partition_point(|group| group.rows.end <= row);
-        if groups.get(number).is_some_and(|group| !group.has_slack) {
+        if number < groups.len() {
             *means.entry(number).or_default() += entry / groups[number].rows.len() as f64;
         }
     }
@@ -260,7 +261,7 @@ fn group_rows(traces: &[TraceConstraint], size: usize) -> (Vec<Group>, Targets) 
     let (mut groups, mut targets) = (Vec::<Group>::new(), vec![None; size]);
     for trace in traces {
         let first = groups.last().map_or(0, |group| group.rows.end);
-        let count = trace.rows.len() + usize::from(trace.is_inequality);
+        let count = trace.rows.len();
         let mean = trace.total / count as f64;
         for (at, &(row, coefficient)) in (first..).zip(&trace.rows) {
             targets[row] = Some((at, (mean / coefficient).sqrt()));
@@ -268,7 +269,6 @@ fn group_rows(traces: &[TraceConstraint], size: usize) -> (Vec<Group>, Targets) 
         groups.push(Group {
             rows: first..first + count,
             combination: (trace.combination.iter().map(|&(k, w)| (k, w / mean))).collect(),
-            has_slack: trace.is_inequality,
         });
     }
     (groups, targets)

@@ -72,8 +72,8 @@ impl RowMap {
         roots.map(|root| root * root.abs() + 0.0).collect()
     }
 
-    /// The scaled rows of a start of the user's. The rows of slack variables are left as zeros.
-    pub(super) fn scaled(&self, factor: &Array2<f64>) -> Result<Array2<f64>> {
+    /// The scaled rows of a start of the user's.
+    pub(in crate::sdp) fn scaled(&self, factor: &Array2<f64>) -> Result<Array2<f64>> {
         let shape = [self.targets.len(), factor.ncols().max(1)];
         Error::check_shape("the start", &shape, factor.shape())?;
         let mut scaled = Array2::zeros((self.scaled_size, factor.ncols()));

@@ -1,16 +1,15 @@
-//! Finds the constraints that bound the trace of groups of rows of X.
+//! Finds the constraints that fix or bound the trace of groups of rows of X.
 
 use super::{Constraint, Relation};
 use crate::linalg::forms::Forms;
 use crate::{Result, Stop};
 
-/// Σ aᵢXᵢᵢ = `total` or ≤ `total`, with positive aᵢ, as a consequence of the constraints.
+/// Σ aᵢXᵢᵢ = `total`, with positive aᵢ, as a consequence of the constraints.
 #[derive(Clone, Debug)]
 pub(super) struct TraceConstraint {
     /// The rows, each with its aᵢ.
     pub rows: Vec<(usize, f64)>,
     pub total: f64,
-    pub is_inequality: bool,
     /// The constraints of which this one is a combination, with their weights.
     pub combination: Vec<(usize, f64)>,
 }
@@ -22,8 +21,9 @@ pub(super) fn partition(
     constraints: &[Constraint],
     stop: &Stop,
 ) -> Result<Vec<TraceConstraint>> {
-    let mut diagonal = Vec::from_iter(constraints.iter().enumerate().filter_map(as_given));
-    diagonal.sort_by_key(|each| (each.rows.len(), each.is_inequality));
+    let equalities = (constraints.iter().enumerate()).filter(|it| it.1.relation == Relation::Equal);
+    let mut diagonal = Vec::from_iter(equalities.filter_map(as_given));
+    diagonal.sort_by_key(|each| each.rows.len());
     let (mut found, rest) = disjoint(wanted, diagonal.iter());
     if !rest.contains(&true) {
         return Ok(found);
@@ -42,6 +42,20 @@ pub(super) fn partition(
     Ok(found)
 }
 
+/// The constraints that bound diagonal entries of the rows from `first` on, each with the least weight
+/// for which its matrix is at least the identity on those rows.
+///
+/// An inequality gives no group, because it may be far from binding, and would then set a false scale.
+pub(super) fn bounds(constraints: &[Constraint], first: usize) -> Vec<(usize, f64)> {
+    let weighted = |trace: TraceConstraint| {
+        let (index, sign) = trace.combination[0];
+        let rows = trace.rows.iter().filter(|row| row.0 >= first);
+        Some((index, sign / rows.map(|row| row.1).reduce(f64::min)?))
+    };
+    let traces = constraints.iter().enumerate().filter_map(as_given);
+    traces.filter_map(weighted).collect()
+}
+
 /// The constraint itself, if it bounds a weighted trace.
 fn as_given((index, constraint): (usize, &Constraint)) -> Option<TraceConstraint> {
     let (entries, sign) = (&constraint.form.entries, constraint.value.signum());
@@ -55,7 +69,6 @@ fn as_given((index, constraint): (usize, &Constraint)) -> Option<TraceConstraint
     Some(TraceConstraint {
         rows: (entries.chunk_by(|a, b| a.0 == b.0).map(row)).collect(),
         total: constraint.value.abs(),
-        is_inequality: constraint.relation != Relation::Equal,
         combination: vec![(index, sign)],
     })
 }
@@ -78,8 +91,8 @@ fn disjoint<'a>(
     (taken, is_left)
 }
 
-/// The trace of the rows that are `wanted`, if Σ wₖAₖ is the identity on them and zero elsewhere:
-/// for the equalities, or failing that with the inequalities too.
+/// The trace of the rows that are `wanted`, if Σ wₖAₖ is the identity on them and zero elsewhere,
+/// for weights on the equalities.
 fn of_identity(
     wanted: &[bool],
     constraints: &[Constraint],
@@ -93,39 +106,31 @@ fn of_identity(
         return Ok(None);
     }
     let forms = Forms::new(wanted.len(), constraints.iter().map(|each| &each.form));
-    let has_inequality = constraints
-        .iter()
-        .any(|each| each.relation != Relation::Equal);
-    for is_inequality in [false, true]
-        .into_iter()
-        .filter(|&it| !it || has_inequality)
-    {
-        let scale = |each: &Constraint| {
-            let is_allowed = is_inequality || each.relation == Relation::Equal;
-            let is_sparse = each.form.terms.is_empty() && !each.form.entries.is_empty();
-            match is_allowed && is_sparse {
-                true => each.form.norm().recip(),
-                false => 0.0,
-            }
-        };
-        let scales = Vec::from_iter(constraints.iter().map(scale));
-        let Some(weights) = forms.identity_weights(wanted, &scales, stop)? else {
-            continue;
-        };
-        let weighted = || constraints.iter().zip(&weights);
-        let total: f64 = weighted().map(|(each, weight)| weight * each.value).sum();
-        if total > 0.0 && weighted().all(|(each, &weight)| each.relation.allows(weight)) {
-            let rows = (0..wanted.len()).filter(|&row| wanted[row]);
-            let combination = weights.into_iter().enumerate();
-            return Ok(Some(TraceConstraint {
-                rows: rows.map(|row| (row, 1.0)).collect(),
-                total,
-                is_inequality,
-                combination: combination.filter(|&(_, weight)| weight != 0.0).collect(),
-            }));
+    let scale = |each: &Constraint| {
+        let is_sparse = each.form.terms.is_empty() && !each.form.entries.is_empty();
+        match each.relation == Relation::Equal && is_sparse {
+            true => each.form.norm().recip(),
+            false => 0.0,
         }
-    }
-    Ok(None)
+    };
+    let scales = Vec::from_iter(constraints.iter().map(scale));
+    let Some(weights) = forms.identity_weights(wanted, &scales, stop)? else {
+        return Ok(None);
+    };
+    let total: f64 = constraints
+        .iter()
+        .zip(&weights)
+        .map(|(each, weight)| weight * each.value)
+        .sum();
+    let (rows, combination) = (
+        (0..wanted.len()).filter(|&row| wanted[row]),
+        weights.into_iter().enumerate(),
+    );
+    Ok((total > 0.0).then(|| TraceConstraint {
+        rows: rows.map(|row| (row, 1.0)).collect(),
+        total,
+        combination: combination.filter(|&(_, weight)| weight != 0.0).collect(),
+    }))
 }
 
 /// The sum of overlapping trace constraints, if it has every `wanted` row.
@@ -145,7 +150,6 @@ fn sum(wanted: &[bool], parts: &[TraceConstraint]) -> Option<TraceConstraint> {
     has_every_row.then(|| TraceConstraint {
         rows,
         total: parts.len() as f64,
-        is_inequality: parts.iter().any(|part| part.is_inequality),
         combination,
     })
 }

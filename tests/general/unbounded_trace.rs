@@ -1,0 +1,116 @@
+//! Programs that state no bound on the trace of X.
+
+use manifold_admm::linalg::LinearForm;
+use manifold_admm::ndarray::{Array1, Array2, array};
+use manifold_admm::sdp::{Program, ProgramBuilder, Settings, Solution, Status};
+
+use crate::assert_reaches;
+use crate::certificate::is_definite;
+
+fn entry(i: usize, j: usize) -> LinearForm {
+    LinearForm::new([(i, j, 1.0)])
+}
+
+fn solve(builder: ProgramBuilder) -> Solution {
+    builder
+        .build()
+        .unwrap()
+        .solve(&Settings::default())
+        .unwrap()
+}
+
+#[test]
+fn the_nuclear_norm_of_a_matrix_of_rank_one_is_proved_from_most_of_its_entries() {
+    let n = 40;
+    let u = Array1::from_shape_fn(n, |i| 1.5 + (i as f64).sin());
+    let v = Array1::from_shape_fn(n, |i| 1.5 * (-1.0_f64).powi(i as i32) + (i as f64).cos());
+    let mut builder = Program::minimize(2 * n, LinearForm::trace(2 * n));
+    for (i, j) in (0..n * n)
+        .filter(|at| at % 7 > 1)
+        .map(|at| (at / n, at % n))
+    {
+        builder = builder.equal(entry(i, n + j), u[i] * v[j]);
+    }
+    assert_reaches(&solve(builder), -1.0, 2.0 * (u.dot(&u) * v.dot(&v)).sqrt());
+}
+
+/// The relaxation of the largest 2x₁ − x₂ + 3x₁x₂ over x in {0, 1}² is tight, and its cost is indefinite.
+#[test]
+fn the_multipliers_of_a_binary_lifting_prove_its_bound() {
+    let cost = LinearForm::new([(1, 1, 2.0), (2, 2, -1.0), (1, 2, 3.0)]);
+    let mut builder = Program::maximize(3, cost).equal(entry(0, 0), 1.0);
+    for i in 1..3 {
+        builder = builder.equal(LinearForm::new([(i, i, 1.0), (0, i, -1.0)]), 0.0);
+    }
+    let solution = solve(builder);
+    assert_reaches(&solution, 1.0, 4.0);
+    let y = solution.multipliers.as_ref().unwrap();
+    let slack = array![
+        [y[0], -y[1] / 2.0, -y[2] / 2.0],
+        [-y[1] / 2.0, y[1] - 2.0, -1.5],
+        [-y[2] / 2.0, -1.5, y[2] + 1.0]
+    ];
+    assert!(is_definite(slack, 0.0) && solution.bound().unwrap() >= y[0]);
+    assert_eq!(solution.dual_infeasibility, None);
+}
+
+/// X₁₁ and X₂₂ can grow together at no cost, so no slack is definite.
+#[test]
+fn a_program_whose_dual_has_no_interior_converges_without_a_bound() {
+    let difference = LinearForm::new([(0, 0, 1.0), (1, 1, 1.0), (2, 2, -1.0)]);
+    let builder = Program::minimize(3, LinearForm::new([(0, 0, 2.0), (1, 1, 1.0), (2, 2, -1.0)]));
+    let solution = solve(builder.equal(difference, 3.0));
+    assert_eq!(
+        (solution.status, solution.bound()),
+        (Status::Converged, None)
+    );
+    assert!((solution.objective - 3.0).abs() < 1e-5);
+    assert!((solution.multipliers.unwrap()[0] + 1.0).abs() < 1e-5);
+    assert!(solution.dual_infeasibility.unwrap() <= 1e-6);
+}
+
+#[test]
+fn an_unbounded_program_gives_its_ray_at_any_scale() {
+    for scale in [1e-6, 1.0, 1e6] {
+        let ratio = LinearForm::new([(0, 0, 1.0), (1, 1, -scale)]);
+        let builder = Program::maximize(3, entry(0, 1)).equal(ratio, scale);
+        let solution = solve(builder.equal(entry(2, 2), 1.0));
+        assert_eq!(
+            (solution.status, solution.bound()),
+            (Status::Unbounded, None)
+        );
+        let ray: Array2<f64> = solution.factor.dot(&solution.factor.t());
+        assert!(ray[[0, 1]] > 0.0 && ray[[2, 2]] == 0.0);
+        assert!((ray[[0, 0]] / (scale * ray[[1, 1]]) - 1.0).abs() < 1e-6);
+    }
+}
+
+#[test]
+fn a_ray_does_not_make_an_infeasible_program_unbounded() {
+    let builder = Program::maximize(2, entry(0, 0)).equal(entry(1, 1), -1.0);
+    let solution = solve(builder);
+    assert_eq!(solution.status, Status::Infeasible);
+    assert!(solution.multipliers.unwrap()[0] > 0.0);
+}
+
+/// The optimum has X₁₁ = 1/ε, far beyond any number in the data.
+#[test]
+fn a_distant_optimum_is_neither_infeasible_nor_unbounded() {
+    for epsilon in [1e-3, 1e-6, 1e-9] {
+        let near = Program::minimize(2, entry(1, 1)).at_most(entry(0, 0), epsilon);
+        assert_reaches(&solve(near.equal(entry(0, 1), 1.0)), -1.0, epsilon.recip());
+        let cost = LinearForm::new([(0, 1, 2.0), (1, 1, -epsilon)]);
+        let far = Program::maximize(2, cost).equal(entry(0, 0), 1.0);
+        assert_reaches(&solve(far), 1.0, epsilon.recip());
+    }
+}
+
+#[test]
+fn a_program_without_a_cost_is_optimal_at_any_feasible_point() {
+    let solution = solve(Program::minimize(2, LinearForm::default()).equal(entry(0, 1), 3.0));
+    assert_eq!(
+        (solution.status, solution.bound()),
+        (Status::Optimal, Some(0.0))
+    );
+    assert!((solution.factor.dot(&solution.factor.t())[[0, 1]] - 3.0).abs() < 1e-4);
+}
