@@ -34,8 +34,8 @@ pub(super) enum Feasibility {
 
 impl<'a> Run<'a, '_> {
     /// A dual point whose slack is definite on the unconstrained rows. It comes from a rough solve with
-    /// the cost lowered by a multiple of the identity on those rows, as in Jansson, Chaykin and Keil
-    /// (2007). That program is unbounded if the shift is too large, or the dual has no interior.
+    /// the cost lowered by a multiple of the identity on those rows, as in VSDP. That program is
+    /// unbounded if the shift is too large, or the dual has no interior.
     pub(super) fn find_interior(
         &mut self,
         from: &Iterate<'a>,

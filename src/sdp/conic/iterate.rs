@@ -139,27 +139,6 @@ impl<'a> Iterate<'a> {
         self.measure(residual, true, stop)?;
         self.penalty
             .update(&self.errors, self.context.settings.tolerance);
-        if super::knob("TRACE", 0.0) > 0.0 {
-            let e = &self.errors;
-            eprintln!(
-                "{:3} th{} eps{:.0e} w{:6} r{:3} pen{:.1e} cost {:.8e} gap {:8.1e} prim {:.1e} ritz {:.1e} low {:.1e} grad {:.1e} inf {:.1e} T {:.1e} allow {:.1e}",
-                self.iterations,
-                self.cost_weight,
-                self.shift,
-                self.work,
-                self.rank(),
-                self.penalty.value,
-                e.cost,
-                e.cost - e.dual_value,
-                e.primal,
-                e.dual,
-                e.deficit * e.trace,
-                e.gradient,
-                e.infeasibility,
-                e.trace / self.rows(),
-                e.allowed
-            );
-        }
         Ok(())
     }
 

@@ -24,16 +24,6 @@ use dual_point::DualPoint;
 use iterate::Iterate;
 pub(crate) use nonnegative::DENSE_BYTES;
 
-pub(super) fn knob(name: &str, default: f64) -> f64 {
-    static ALL: std::sync::LazyLock<std::collections::HashMap<String, f64>> =
-        std::sync::LazyLock::new(|| {
-            std::env::vars()
-                .filter_map(|(k, v)| Some((k.strip_prefix("K_")?.to_owned(), v.parse().ok()?)))
-                .collect()
-        });
-    ALL.get(name).copied().unwrap_or(default)
-}
-
 /// The method has stalled after so many idle outer iterations. It waits less long if the errors are
 /// within the tolerance or at the rounding floor, and only a proof is missing.
 const PATIENCE: u32 = 60;

@@ -5,6 +5,7 @@
 
 use ndarray::{Array1, Array2, ArrayViewMut2, Axis, Ix1, s};
 
+use super::subproblem::INACTIVE_SHARE;
 use crate::linalg::kernels::elementwise::dot;
 use crate::linalg::{SymmetricOperator, Vector, aligned_zeros, dense};
 use crate::sdp::context::Context;
@@ -50,7 +51,7 @@ pub(super) fn gradient_seconds(factor: &Array2<f64>) -> f64 {
 pub(super) fn row_weights(cost: &impl SymmetricOperator) -> Array1<f64> {
     let sums = Array1::from(cost.row_sums().expect("the cost is stored"));
     let least = 0.1 * sums.mean().unwrap_or(0.0) + f64::MIN_POSITIVE;
-    let weights = sums.mapv(|sum| sum.max(least).powf(super::knob("WPOW", 0.5)));
+    let weights = sums.mapv(|sum| sum.max(least).sqrt());
     &weights / weights.mean().unwrap_or(1.0)
 }
 
@@ -134,10 +135,9 @@ impl Nonnegativity<'_> {
         squares: &Array2<f64>,
         out: &mut Array2<f64>,
     ) {
-        let inactive = super::knob("INACTIVE", 0.05);
         self.map_entries(factor, Some((0.5, squares, out)), |i, row, old| {
             for ((entry, z), weight) in row.iter_mut().zip(old).zip(&self.weights) {
-                let share = if *z > *entry { 1.0 } else { inactive };
+                let share = if *z > *entry { 1.0 } else { INACTIVE_SHARE };
                 *entry = share * self.weights[i] * weight;
             }
         });

@@ -186,8 +186,5 @@ fn balance(
             }
         }
     }
-    if super::super::conic::knob("TRACE", 0.0) > 0.0 {
-        eprintln!("{:.1?}", &logarithms[..logarithms.len().min(40)]);
-    }
     logarithms
 }
