@@ -27,13 +27,15 @@ _LEAST_OUTER_ROWS = 6
 _OUTER_ROUNDING = 8 * np.finfo(float).eps
 
 
-def solve_conic(program: ConicProgram, options: Options, block: int | None = None) -> Result:
+def solve_conic(
+    program: ConicProgram, options: Options, block: int | None = None, is_quiet: bool = False
+) -> Result:
     """Solves `program`, whose blocks may be Hermitian."""
     start = options.get("start")
     if isinstance(start, Result) and start.translated is not None:
         options = options | {"start": start.translated}
     if not any(cone.kind == "hermitian" for cone in program.cones):
-        return solve("sdp", program, options, block=block, maximize=program.maximize)
+        return solve("sdp", program, options, is_quiet, block=block, maximize=program.maximize)
 
     embedding = _Embedding(program.cones)
     if isinstance(start, np.ndarray):
@@ -42,7 +44,7 @@ def solve_conic(program: ConicProgram, options: Options, block: int | None = Non
     real = embedding.program(_with_outer_products(program))
     if is_split:
         real = _split_diagonal(real)
-    found = solve("sdp", real, options, block=block, maximize=program.maximize)
+    found = solve("sdp", real, options, is_quiet, block=block, maximize=program.maximize)
     multipliers = found.multipliers
     if is_split and multipliers is not None:
         multipliers = multipliers.reshape(-1, 2).mean(axis=1)

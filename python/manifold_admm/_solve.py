@@ -67,8 +67,11 @@ class Options(TypedDict, total=False):
     ignore: str | Iterable[str] | None
 
 
-def solve(name: str, data: Any, options: Options, **own: Any) -> Result:
-    """Runs the application `name`. `own` holds its own keywords, already of their right types."""
+def solve(name: str, data: Any, options: Options, is_quiet: bool = False, **own: Any) -> Result:
+    """Runs the application `name`. `own` holds its own keywords, already of their right types.
+
+    A quiet run leaves the warnings of the solve in its result, for a caller that may solve again.
+    """
     for key in sorted(options.keys() - Options.__annotations__.keys()):
         known = ", ".join([*own, *Options.__annotations__])
         raise TypeError(f"{name}() got an unexpected keyword argument {key!r}; it takes {known}")
@@ -102,7 +105,7 @@ def solve(name: str, data: Any, options: Options, **own: Any) -> Result:
         report, summary, arrays = request.solve(
             start, tick if progress else None, own.get("proof") or None
         )
-    _warn(report["warnings"][shown:])
+    _warn([] if is_quiet else report["warnings"][shown:])
     if own.get("proof") is not None and "proof" not in arrays:
         _warn(["there is no proof to return or to save"])
     if "residuals" in report:

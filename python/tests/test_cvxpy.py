@@ -1,5 +1,6 @@
 """The solver for CVXPY, against closed forms, Clarabel and CVXPY's own tests of a solver."""
 
+import contextlib
 import pickle
 import warnings
 
@@ -142,11 +143,11 @@ def test_data_that_is_symmetric_or_dependent_only_to_rounding_counts_as_such(for
 
 
 def test_a_matrix_inequality_is_solved_by_its_dual():
-    # The eigenvalues of the pentagon are at most 2, and its symmetry makes y = 0 optimal.
-    y = cp.Variable(5)
-    largest = cp.lambda_max(PENTAGON + PENTAGON.T + cp.diag(y))
+    # The largest eigenvalue of a cycle is 2, and its symmetry makes y = 0 optimal.
+    y, cycle = cp.Variable(11), np.roll(np.eye(11), 1, axis=1)
+    largest = cp.lambda_max(cycle + cycle.T + cp.diag(y))
     _, result = solved(cp.Minimize(largest), [cp.sum(y) == 0])
-    assert len(result.multipliers) == 5 and "dual" in str(result)
+    assert len(result.multipliers) == 11 and "dual" in str(result)
     assert 2 - 1e-5 <= result.bound <= 2 and np.allclose(y.value, 0, atol=1e-3)
 
 
@@ -230,6 +231,18 @@ def test_a_ray_of_descent_does_not_make_an_infeasible_problem_unbounded(form):
     x, t = cp.Variable((2, 2), PSD=True), cp.Variable()
     problem, _ = solved(cp.Minimize(t), [cp.diag(x) == 1, x[0, 1] == 2, t <= 0], form=form)
     assert problem.status == cp.INFEASIBLE
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("form", ["primal", "dual"])
+def test_an_ill_posed_problem_is_not_called_solved(form):
+    # X[0, 1] = 1 needs X[0, 0] > 0, but a huge X[1, 1] makes the violation as small as one likes.
+    x = cp.Variable((2, 2), PSD=True)
+    problem = cp.Problem(cp.Minimize(0), [x[0, 0] == 0, x[0, 1] == 1])
+    with contextlib.suppress(cp.SolverError):
+        problem.solve(solver=Solver(form))
+    assert problem.status in (None, cp.INFEASIBLE)
+    assert problem.solver_stats.extra_stats.status in ("stalled", "infeasible")
 
 
 def test_a_problem_that_elimination_solves_has_its_values_and_dual_values():

@@ -1,6 +1,7 @@
 """A solver for CVXPY, for semidefinite programs whose solutions have low rank."""
 
 import time
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Unpack, cast
@@ -12,7 +13,7 @@ from cvxpy.reductions.solvers import utilities
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy.utilities.psd_utils import TriangleKind
 
-from .._result import Result, restated
+from .._result import Result, SolverWarning, restated
 from .._solve import Options
 from ._model import model_of
 from ._outcome import Outcome, solve_model
@@ -33,9 +34,6 @@ _STATUSES = {
     "time_limit": settings.USER_LIMIT,
     "rank_limit": settings.USER_LIMIT,
 }
-
-# A stalled run is `optimal_inaccurate` if it meets this tolerance, and otherwise an error.
-_INACCURATE = 1e-4
 
 
 class Solver(ConicSolver):
@@ -111,6 +109,8 @@ class Solver(ConicSolver):
         model = model_of(data, data[settings.OFFSET], data[self.EQ_CONSTR])
         outcome = solve_model(model, form, cast(Options, keywords), previous)
         cache[self.name()] = outcome
+        for message in outcome.warnings:
+            warnings.warn(message, SolverWarning, stacklevel=5)
         if verbose:
             print(f"The {_form(outcome)} form, without its constant term:\n{outcome.found}")
         return _Run(outcome, time.perf_counter() - began)
@@ -118,8 +118,7 @@ class Solver(ConicSolver):
     def invert(self, solution: "_Run", inverse_data: Any) -> Solution:
         """The values, the dual values and the statistics, as CVXPY takes them."""
         outcome = solution.outcome
-        is_close = outcome.error <= _INACCURATE
-        stalled = settings.OPTIMAL_INACCURATE if is_close else settings.SOLVER_ERROR
+        stalled = settings.OPTIMAL_INACCURATE if outcome.is_close else settings.SOLVER_ERROR
         status = _STATUSES.get(outcome.status, stalled)
         statistics = {
             settings.SOLVE_TIME: solution.seconds,
@@ -201,6 +200,7 @@ def _result(outcome: Outcome, sign: int) -> Result:
         evidence=found.evidence if is_ours else None,
         failure_probability=found.failure_probability if is_ours else None,
         iterations=outcome.iterations,
+        warnings=outcome.warnings,
         ray=outcome.answer.x if outcome.status == "unbounded" else None,
         summary="\n".join(lines),
     )

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +12,8 @@ from .._result import Result
 from .._solve import Options
 from .._values import Array
 from ._elimination import CANCELLATION
-from ._model import Model
-from ._translation import Answer, Translation, translated
+from ._model import EPSILON, Model
+from ._translation import Answer, Translation, translations
 
 # The library meets each constraint to ten times its tolerance, and a check of its gap from other
 # sums needs some room.
@@ -22,6 +23,11 @@ _GAP_FACTOR = 2
 # A program is solved again, to a smaller tolerance, at most this often and down to this one.
 _MOST_REFINEMENTS = 3
 _LEAST_TOLERANCE = 1e-13
+
+# A stalled run is still close if it meets this tolerance, which is the default of SCS.
+_INACCURATE = 1e-4
+
+_SOLVED = ("optimal", "converged")
 
 
 @dataclass(frozen=True)
@@ -39,36 +45,100 @@ class Outcome:
     error: float = np.inf
     """The least tolerance that the answer meets."""
     iterations: int = 0
+    is_close: bool = False
+    """Whether a stalled answer meets a loose tolerance."""
+
+    @property
+    def warnings(self) -> list[str]:
+        """The warnings of the library that apply to the model, or else why it stalled."""
+        if self.status in _SOLVED and self.found.status not in _SOLVED:
+            return []
+        if self.status == "stalled" and self.found.status != "stalled":
+            return [
+                "the solution of the translated program does not meet the tolerance in the "
+                "problem's own terms; rescale the problem, or use an interior-point solver such "
+                "as Clarabel"
+            ]
+        return self.found.warnings
+
+
+class _Budget:
+    """The user's options, whose limits hold for all the solves of a model together."""
+
+    def __init__(self, options: Options) -> None:
+        self.options, self.began, self.iterations = options, time.monotonic(), 0
+
+    def solve(self, translation: Translation, changes: Options) -> Outcome:
+        options = self.options | changes
+        if self.iterations and (most := options.get("max_iters")) is not None:
+            options["max_iters"] = max(int(most) - self.iterations, 0)
+        if self.iterations and (limit := options.get("time_limit")) is not None:
+            seconds = _native.seconds(limit) if isinstance(limit, str) else float(limit)
+            options["time_limit"] = max(seconds - (time.monotonic() - self.began), 0.0)
+        found = solve_conic(translation.program, options, is_quiet=True)
+        self.iterations += found.iterations
+        return _judged(translation, found)
 
 
 def solve_model(model: Model, form: str, options: Options, previous: Outcome | None) -> Outcome:
     """Solves `model`, from the `previous` outcome if that has the same shape."""
-    translation = translated(model, form)
-    if previous is not None and options.get("start") is None and _fits(previous, translation):
-        options = options | {"start": previous.found}
-    tolerance, began = float(options.get("tol") or 1e-6), time.monotonic()
-    outcome = _solve(translation, options)
+    budget = _Budget(options)
+    outcome = _in_either_form(model, form, budget, options.get("start"), previous)
+    if outcome.status == "unbounded":
+        # A ray of descent makes a model unbounded only if the model has a feasible point.
+        without_cost = replace(model, cost=np.zeros_like(model.cost), offset=0.0)
+        search = _in_either_form(without_cost, form, budget, None, None)
+        if search.status == "infeasible":
+            outcome = search
+        elif search.status not in _SOLVED:
+            outcome = replace(outcome, status="infeasible_or_unbounded")
+    is_close = outcome.status == "stalled" and _meets(outcome, _INACCURATE, budget)
+    return replace(outcome, iterations=budget.iterations, is_close=is_close)
 
-    # The tolerance of the library is relative to the translated program. If a constant or a shift
-    # makes that much larger than the model, the model needs a smaller one.
-    needed = tolerance
+
+def _in_either_form(
+    model: Model, form: str, budget: _Budget, start: Any, previous: Outcome | None
+) -> Outcome:
+    stalled = []
+    for translation in translations(model, form):
+        if start is None and previous is not None and _fits(previous, translation):
+            start = previous.found
+        outcome, start = _to_tolerance(translation, budget, start), None
+        if outcome.status != "stalled":
+            return outcome
+        stalled.append(outcome)
+    return min(stalled, key=lambda outcome: outcome.error)
+
+
+def _to_tolerance(translation: Translation, budget: _Budget, start: Any) -> Outcome:
+    """Solves a program until the model meets the tolerance.
+
+    The tolerance of the library is relative to the program. If a constant or a shift makes the
+    numbers of the program much larger than those of the model, the program needs a smaller one.
+    """
+    outcome = budget.solve(translation, {"start": start})
+    needed = tolerance = float(budget.options.get("tol") or 1e-6)
     for _ in range(_MOST_REFINEMENTS):
-        is_short = outcome.status in ("optimal", "converged") and outcome.error > tolerance
+        is_short = outcome.status in _SOLVED and outcome.error > tolerance
         if not is_short or needed <= _LEAST_TOLERANCE:
             break
         needed = max(needed * tolerance / outcome.error / 2, _LEAST_TOLERANCE)
-        again = _remaining(options, outcome, began) | {"tol": needed, "start": outcome.found}
-        refined = _solve(translation, again)
-        iterations = outcome.iterations + refined.iterations
-        if refined.error <= tolerance and refined.status not in ("infeasible", "unbounded"):
-            status = "converged" if refined.bound is None else "optimal"
-            return replace(refined, status=status, iterations=iterations)
-        outcome = replace(refined, iterations=iterations)
-    if outcome.status in ("optimal", "converged") and outcome.error > tolerance:
-        return replace(outcome, status="stalled")
-    if outcome.status == "unbounded" and model.cost.any():
-        return _if_feasible(outcome, form, _remaining(options, outcome, began))
-    return outcome
+        outcome = budget.solve(translation, {"tol": needed, "start": outcome.found})
+        if _meets(outcome, tolerance, budget):
+            return replace(outcome, status="converged" if outcome.bound is None else "optimal")
+    is_short = outcome.status in _SOLVED and outcome.error > tolerance
+    return replace(outcome, status="stalled") if is_short else outcome
+
+
+def _meets(outcome: Outcome, tolerance: float, budget: _Budget) -> bool:
+    """Whether an answer meets a larger tolerance than it was solved to.
+
+    After a stall, the library is asked again, because only its measures are free of all scales.
+    """
+    if outcome.error > tolerance or outcome.status != "stalled":
+        return outcome.error <= tolerance and outcome.status in _SOLVED
+    again = budget.solve(outcome.translation, {"tol": tolerance, "start": outcome.found})
+    return again.status in _SOLVED
 
 
 def _fits(previous: Outcome, translation: Translation) -> bool:
@@ -80,30 +150,9 @@ def _fits(previous: Outcome, translation: Translation) -> bool:
     )
 
 
-def _remaining(options: Options, outcome: Outcome, began: float) -> Options:
-    """The options for one more solve, with what is left of the limits."""
-    left = options.copy()
-    if (iterations := options.get("max_iters")) is not None:
-        left["max_iters"] = max(int(iterations) - outcome.iterations, 0)
-    if (limit := options.get("time_limit")) is not None:
-        seconds = _native.seconds(limit) if isinstance(limit, str) else float(limit)
-        left["time_limit"] = max(seconds - (time.monotonic() - began), 0.0)
-    return left
-
-
-def _if_feasible(outcome: Outcome, form: str, options: Options) -> Outcome:
-    """A ray of descent makes a model unbounded only if the model has a feasible point."""
-    model = outcome.translation.model
-    without_cost = replace(model, cost=np.zeros_like(model.cost))
-    search = solve_model(without_cost, form, options | {"start": None}, None)
-    if search.status == "infeasible":
-        return search
-    is_feasible = search.status in ("optimal", "converged")
-    return outcome if is_feasible else replace(outcome, status="infeasible_or_unbounded")
-
-
-def _solve(translation: Translation, options: Options) -> Outcome:
-    model, found = translation.model, solve_conic(translation.program, options)
+def _judged(translation: Translation, found: Result) -> Outcome:
+    """What the result of a program shows about its model."""
+    model = translation.model
     answer, status = translation.answer(found), found.status
     dual_value = -float((model.weights * model.shift) @ answer.z)
     if status in ("infeasible", "unbounded"):
@@ -116,7 +165,7 @@ def _solve(translation: Translation, options: Options) -> Outcome:
         # A ray that gains no more than rounding errors do shows nothing about the model.
         status = status if gain > CANCELLATION * terms else "stalled"
         objective = np.inf if is_infeasible else -np.inf
-        return Outcome(translation, found, status, answer, objective, iterations=found.iterations)
+        return Outcome(translation, found, status, answer, objective)
 
     objective = float(model.cost @ answer.x + model.offset)
     # The library's bound on the dual form shows that x is feasible, and not that it is optimal.
@@ -127,27 +176,30 @@ def _solve(translation: Translation, options: Options) -> Outcome:
         abs(objective - lower) / (1 + abs(objective)) / _GAP_FACTOR,
         _violation(model, answer) / _VIOLATION_FACTOR,
     ]
-    if status in ("optimal", "converged"):
+    if status in _SOLVED:
         status = "converged" if bound is None else "optimal"
-    elif translation.is_dual:
-        errors.append(found.infeasibility or 0.0)
-    elif bound is None:
-        errors.append(np.inf if found.dual_infeasibility is None else found.dual_infeasibility)
     error = float(np.nan_to_num(np.max(errors), nan=np.inf, posinf=np.inf))
-    return Outcome(translation, found, status, answer, objective, bound, error, found.iterations)
+    return Outcome(translation, found, status, answer, objective, bound, error)
 
 
 def _violation(model: Model, answer: Answer) -> float:
     """The largest violation of a constraint by x, relative to the size of its terms."""
-    values = model.matrix @ answer.x + model.shift
-    size = max(float(np.abs(answer.x).max(initial=0)), 1.0)
-    norms: Array = abs(model.matrix) @ np.ones(len(answer.x))
+    values, sizes = model.matrix @ answer.x + model.shift, abs(model.matrix)
+    # A variable that should be zero is as accurate as the largest in a block.
+    in_blocks = sizes.indices[sizes.indptr[model.equalities + model.inequalities] :]
+    least = np.abs(answer.x[in_blocks]).max(initial=1.0)
+    terms = sizes @ np.maximum(np.abs(answer.x), least)
     # A constant row has no scale of its own.
-    scales = size * norms + np.where(norms > 0, np.abs(model.shift), _largest(model.shift))
+    scales = terms + np.where(terms > 0, np.abs(model.shift), _largest(model.shift))
     for _, span in model.spans():
         scales[span] = _largest(scales[span])
-    misfits = model.distances(values) if answer.slack is None else np.abs(values - answer.slack)
-    return float((misfits / scales).max(initial=0))
+    if answer.slack is not None:
+        return float((np.abs(values - answer.slack) / scales).max(initial=0))
+    # Multipliers can meet the cones ever more nearly by growing without limit, although no x meets
+    # them. Such an x is refused once its rounding errors are as large as the constants.
+    misfits = model.distances(values) / scales
+    drowned = EPSILON * terms.max(initial=0) / np.abs(model.shift).max() if model.shift.any() else 0
+    return float(misfits.max(initial=drowned))
 
 
 def _largest(values: Array) -> float:

@@ -1,5 +1,6 @@
 """A model as a program of ours, in the primal or the dual form, and its solution read back."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,8 +15,13 @@ from ._elimination import FREE, MATRIX, NONNEGATIVE, SECOND_ORDER, Elimination, 
 from ._model import EPSILON, Block, Model
 from ._rows import Rows
 
-# The dual form must be this many times smaller to be chosen, because it seldom proves a bound.
+# The dual form seldom proves a bound, so it must be smaller by this factor, and by so many
+# constraints besides, to be chosen.
 _PRIMAL_PREFERENCE = 1.5
+_SMALL = 8
+
+# If one form stalls, the other is tried unless it is larger than this, which takes seconds.
+_MOST_FOR_SECOND_TRY = 1000
 
 
 class Answer(NamedTuple):
@@ -188,25 +194,24 @@ class Translation:
         return float(self._form.cost @ self._point(found) + 2 * (misfit + rounding) * largest)
 
 
-def translated(model: Model, form: str) -> Translation:
-    """The model in the `primal` or the `dual` form, or for `auto` in the smaller of the two."""
+def translations(model: Model, form: str) -> Iterator[Translation]:
+    """The `primal` or the `dual` form. For `auto`, the easier, and then any small other."""
     if form != "auto":
-        return Translation(model, is_dual=form == "dual")
+        yield Translation(model, is_dual=form == "dual")
+        return
     # An eliminated variable takes one constraint along, so a form is hardly smaller than this.
     variables, coordinates = len(model.cost), sum(block.dimension for block in model.blocks)
-    least = {
-        False: coordinates - variables,
-        True: _PRIMAL_PREFERENCE * (variables - model.equalities),
-    }
-
-    def size(translation: Translation) -> tuple[float, bool]:
-        factor = _PRIMAL_PREFERENCE if translation.is_dual else 1
-        return factor * translation.size, translation.is_dual
-
-    first = Translation(model, is_dual=least[True] < least[False])
-    if size(first) < (max(least[not first.is_dual], 0), not first.is_dual):
-        return first
-    return min(first, Translation(model, not first.is_dual), key=size)
+    least = {False: coordinates - variables, True: variables - model.equalities}
+    sizes = {is_dual: max(size, 0) for is_dual, size in least.items()}
+    built: dict[bool, Translation] = {}
+    while (is_dual := _PRIMAL_PREFERENCE * sizes[True] + _SMALL < sizes[False]) not in built:
+        built[is_dual] = Translation(model, is_dual)
+        sizes[is_dual] = built[is_dual].size
+    yield built[is_dual]
+    if sizes[not is_dual] <= _MOST_FOR_SECOND_TRY:
+        other = built.get(not is_dual) or Translation(model, not is_dual)
+        if other.size <= _MOST_FOR_SECOND_TRY:
+            yield other
 
 
 def _primal(model: Model, kinds: Array) -> StandardForm:
