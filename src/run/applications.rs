@@ -145,7 +145,7 @@ fn poses(options: &PosesOptions, data: Data, mut job: Job<'_, '_>) -> Result<Out
 
 pub(super) const SDP: Description = Description {
     name: "sdp",
-    about: "Solve a semidefinite program whose constraints bound its trace",
+    about: "Solve a semidefinite program whose solution has low rank",
     example: "cost.mtx --block 3 --maximize --solution x.npz",
     maximize: false,
     value: "",

@@ -4,6 +4,7 @@ use ndarray::{Array2, ArrayView2, ArrayViewMut2, s};
 
 use super::iterate::{Iterate, products};
 use super::ranks::Curvature;
+use crate::linalg::kernels::elementwise::combine;
 use crate::linalg::{SparsePlusLowRank, SymmetricOperator, Vector, dense};
 use crate::sdp::constraints::Kind;
 use crate::{Result, Stop};
@@ -69,9 +70,7 @@ impl SymmetricOperator for PanelSlack<'_> {
         }
         let (width, rows) = (x.ncols(), x.to_slice().zip(out.into_slice()));
         let (x, out) = rows.expect("row-major");
-        crate::linalg::kernels::elementwise::combine(out, [x], width, |row| {
-            (1.0, [-self.diagonal[row]])
-        });
+        combine(out, [x], width, |row| (1.0, [-self.diagonal[row]]));
     }
 }
 
