@@ -168,13 +168,13 @@ fn normalised(index: usize, constraint: &Constraint, groups: &[Group]) -> (Penal
     (penalised, form)
 }
 
+/// Groups, each with a multiple of its trace.
+type Multiples = Vec<(usize, f64)>;
+
 /// The form and the right-hand side of `constraint` without the multiples of the traces that groups
 /// fix, if those are nearly all of it; and those multiples. Beside them, any violation of the rest would
 /// look small.
-fn centred(
-    constraint: &Constraint,
-    groups: &[Group],
-) -> Option<(LinearForm, f64, Vec<(usize, f64)>)> {
+fn centred(constraint: &Constraint, groups: &[Group]) -> Option<(LinearForm, f64, Multiples)> {
     let mut means = BTreeMap::<usize, f64>::new();
     for &(row, _, entry) in constraint
         .form

@@ -147,7 +147,7 @@ fn sum(wanted: &[bool], parts: &[TraceConstraint]) -> Option<TraceConstraint> {
     }
     rows.retain(|row| wanted[row.0]);
     let has_every_row = rows.iter().all(|row| row.1 > 0.0);
-    has_every_row.then(|| TraceConstraint {
+    has_every_row.then_some(TraceConstraint {
         rows,
         total: parts.len() as f64,
         combination,
