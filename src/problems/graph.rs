@@ -27,6 +27,8 @@ pub struct Graph {
     loops: Vec<Triplet>,
     /// The out-degree less the in-degree of each node. It is empty if there are no arcs.
     imbalances: Vec<Sum>,
+    /// If there are arcs, a pair that was listed with a negative weight, which a sum may hide.
+    negative_arc: Option<Triplet>,
     has_node_weights: bool,
 }
 
@@ -110,8 +112,10 @@ impl Graph {
         limits::check_room(names.len(), pairs.len())?;
         let (mut repeats, has_node_weights) = (Repeats::default(), pairs.has_node_weights);
         let loops = pairs.take_loops(&mut repeats)?;
-        let mut imbalances = Vec::new();
+        let (mut imbalances, mut negative_arc) = (Vec::new(), None);
         if !pairs.arcs.is_empty() {
+            let mut listed = pairs.arcs.iter().chain(&pairs.triplets);
+            negative_arc = listed.find(|pair| pair.2 < 0.0).copied();
             limits::reserve(&mut imbalances, names.len())?;
             imbalances.resize(names.len(), Sum::default());
         }
@@ -126,6 +130,7 @@ impl Graph {
             errors,
             loops,
             imbalances,
+            negative_arc,
             has_node_weights,
         };
         Ok((graph, repeats.warnings()))
@@ -183,6 +188,12 @@ impl Graph {
     /// The out-degree less the in-degree of each node, or nothing for a graph with no arcs.
     pub(super) fn imbalances(&self) -> &[Sum] {
         &self.imbalances
+    }
+
+    /// An edge, an arc or a self-loop with a negative weight, if there is one.
+    pub(super) fn negative_edge(&self) -> Option<(usize, usize, f64)> {
+        let all = [self.negative_arc.as_slice(), &self.edges, &self.loops];
+        all.into_iter().flat_map(widen).find(|edge| edge.2 < 0.0)
     }
 
     /// The names of the nodes.

@@ -59,7 +59,8 @@ impl<'a> Modularity<'a> {
     /// The edges and then the self-loops, with their weights over m. Each is the coefficient of Xᵢⱼ
     /// in ⟨A/2m, X⟩.
     pub(super) fn edges(&self) -> impl Iterator<Item = (usize, usize, f64)> + Clone {
-        weights(self.graph).map(|(i, j, weight)| (i, j, weight / self.total))
+        let loops = self.graph.loops().map(|(i, weight)| (i, i, weight));
+        (self.graph.edges().chain(loops)).map(|(i, j, weight)| (i, j, weight / self.total))
     }
 
     /// The weight and the vector of each outer product in B.
@@ -106,15 +107,10 @@ pub(crate) fn check_resolution(resolution: f64) -> Result<()> {
     Err(Error::invalid("resolution", reason))
 }
 
-fn weights(graph: &Graph) -> impl Iterator<Item = (usize, usize, f64)> + Clone {
-    let loops = graph.loops().map(|(i, weight)| (i, i, weight));
-    graph.edges().chain(loops)
-}
-
 /// The total weight m, and a bound on the relative error of dividing by it. For a graph with no
 /// weight, where every partition has a modularity of zero, m is taken to be 1.
 fn total_weight(graph: &Graph, degrees: &[Sum]) -> Result<(f64, f64)> {
-    if let Some((i, j, weight)) = weights(graph).find(|edge| edge.2 < 0.0) {
+    if let Some((i, j, weight)) = graph.negative_edge() {
         let [i, j] = [i, j].map(|node| graph.names().name(node).to_string());
         let reason = format!(
             "the edge between {i:?} and {j:?} weighs {weight}, and modularity needs weights of 0 \
