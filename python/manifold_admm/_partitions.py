@@ -1,19 +1,19 @@
 """The forms in which a user may give a partition of the nodes."""
 
 import sys
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 from ._result import Result
 
 
-def numbered(partition: Any, names: list[Hashable]) -> list[int]:
-    """A number for the community of each of the `names`."""
+def numbered(partition: Any, graph: Any, names: list[Hashable]) -> list[int]:
+    """A number for the community of each of the `names`, which are the nodes of `graph`."""
     rows = {name: row for row, name in enumerate(names)}
     numbers: dict[Hashable, int] = {}
     found: dict[int, int] = {}
-    for node, label in _pairs(partition, names):
-        if node not in rows:
+    for node, label in _pairs(partition, graph, names):
+        if not isinstance(node, Hashable) or node not in rows:
             raise ValueError(f"the partition has the node {node!r}, which is not in the graph")
         if not isinstance(label, Hashable):
             raise TypeError(f"the partition must map a node to a label, but {node!r} has {label!r}")
@@ -28,20 +28,21 @@ def numbered(partition: Any, names: list[Hashable]) -> list[int]:
     return [found[row] for row in range(len(names))]
 
 
-def _pairs(partition: Any, names: list[Hashable]) -> Iterable[tuple[Any, Any]]:
+def _pairs(partition: Any, graph: Any, names: list[Hashable]) -> Iterable[tuple[Any, Any]]:
     """Each node with its label. No package is imported to recognise one of its types."""
     igraph, pandas = sys.modules.get("igraph"), sys.modules.get("pandas")
     if isinstance(partition, Result):
         partition = partition.labels
     if igraph and isinstance(partition, igraph.VertexDendrogram):
         partition = partition.as_clustering()
-    if igraph and isinstance(partition, igraph.Clustering):
-        graph = getattr(partition, "graph", None)
-        nodes = graph.vs["name"] if graph is not None and graph.is_named() else range(partition.n)
-        return zip(nodes, partition.membership, strict=True)
+    if igraph and isinstance(partition, igraph.Clustering | igraph.Cover):
+        nodes = _vertices(partition, of_igraph=isinstance(graph, igraph.Graph))
+        return [(nodes[at], label) for label, members in enumerate(partition) for at in members]
     if isinstance(partition, Mapping) or (pandas and isinstance(partition, pandas.Series)):
         return list(partition.items())
-    if not isinstance(partition, Iterable) or (pandas and isinstance(partition, pandas.DataFrame)):
+    # The lines of an open file and the headings of a table would pass for lists of labels.
+    is_table = hasattr(partition, "read") or hasattr(partition, "columns")
+    if is_table or not isinstance(partition, Iterable):
         raise TypeError(
             "the partition must be a dictionary {node: label}, a list of sets, an igraph "
             f"clustering or a path, not {type(partition).__name__}"
@@ -52,6 +53,19 @@ def _pairs(partition: Any, names: list[Hashable]) -> Iterable[tuple[Any, Any]]:
     if len(items) != len(names):
         raise ValueError(f"the partition has {len(items)} labels, for {len(names)} nodes")
     return zip(names, items, strict=True)
+
+
+def _vertices(clustering: Any, of_igraph: bool) -> Sequence[Hashable]:
+    """The node that each vertex of an igraph `clustering` stands for.
+
+    `Graph.from_networkx` numbers the nodes anew and keeps their names in `_nx_name`. Those names
+    apply unless the graph to be solved is itself one `of_igraph`.
+    """
+    known = clustering.graph.vs.attributes() if hasattr(clustering, "graph") else []
+    for key in ["name"] if of_igraph else ["_nx_name", "name"]:
+        if key in known:
+            return list(clustering.graph.vs[key])
+    return range(clustering.n)
 
 
 def _is_missing(label: Hashable) -> bool:

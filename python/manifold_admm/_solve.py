@@ -89,7 +89,7 @@ def solve(name: str, data: Any, options: Options, is_quiet: bool = False, **own:
     else:
         names = _inputs.load(request, data, weight)
     if partition is not None:
-        request.set_partition(_partitions.numbered(partition, names))
+        request.set_partition(_partitions.numbered(partition, data, names))
     shown = _warn(request.warnings)
 
     with status_line() as show:

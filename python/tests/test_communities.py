@@ -1,3 +1,5 @@
+import io
+
 import igraph
 import networkx as nx
 import numpy as np
@@ -56,6 +58,21 @@ def test_every_form_of_a_partition_has_the_same_modularity(tmp_path):
         result = ma.communities(CLUB, partition=partition)
         assert result.given == pytest.approx(expected, abs=1e-14)
         assert result.rounded >= result.given
+
+
+def test_a_clustering_of_a_converted_graph_keeps_the_names_of_networkx():
+    assert list(CLUB) != sorted(CLUB)
+    converted = igraph.Graph.from_networkx(CLUB)
+    clustering = converted.community_fastgreedy().as_clustering()
+    for graph in (CLUB, converted):
+        for partition in (clustering, clustering.as_cover()):
+            result = ma.communities(graph, parts="any", partition=partition)
+            assert result.given == pytest.approx(clustering.modularity, abs=1e-14)
+
+
+def test_the_lines_of_an_open_file_are_not_taken_for_labels():
+    with pytest.raises(TypeError, match="or a path, not StringIO"):
+        ma.communities([("a", "b")], parts="any", partition=io.StringIO("a,0\nb,0\n"))
 
 
 @pytest.mark.parametrize(
