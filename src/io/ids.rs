@@ -67,15 +67,16 @@ impl NameTable {
         spelling.as_deref().unwrap_or(key)
     }
 
-    /// How many names differ from another only in letter case, in width or by a full stop.
-    fn lookalikes(&self) -> u64 {
+    /// Warns of the names that differ from another only in letter case, in width or by a full stop.
+    pub(super) fn warn_of_lookalikes(&self, text: &mut Text<'_>, noun: &str) {
         let fold = |name: &String| {
             let folded = String::from_iter(name.trim_end_matches('.').nfkc()).to_lowercase();
             (folded != *name).then_some(folded)
         };
         let (folded, mut seen) = (self.0.keys().filter_map(fold), HashSet::new());
         let repeats = folded.filter(|name| self.0.contains_key(name) || !seen.insert(name.clone()));
-        repeats.count() as u64
+        let fate = "kept apart from another that differs only in case, width or a full stop";
+        text.warn_of(repeats.count() as u64, noun, fate);
     }
 
     /// The names in their final order, to which it moves the places in `pairs`.
@@ -148,8 +149,7 @@ impl NamedPairs {
             self.table()?;
         }
         if let Some(table) = self.table {
-            let fate = "kept apart from another that differs only in case, width or a full stop";
-            text.warn_of(table.lookalikes(), "name", fate);
+            table.warn_of_lookalikes(text, "name");
             let has_numbers = || table.0.keys().any(|name| number::is_number(name));
             if let Some((word, line)) = self.word.filter(|_| has_numbers()) {
                 let fate = "is not a plain id, so all ids were read as names";

@@ -78,8 +78,18 @@ fn a_node_that_is_missing_unknown_or_repeated_is_named() {
         ("1,0\n2,0\n3,1\n1,1\n", "node \"1\" is in two communities"),
         ("1,0\n2,\n3,1\n", "node \"2\" has no community"),
         ("1,0\n2,NaN\n3,1\n", "node \"2\" has no community"),
+        ("1,0\n2,#N/A\n3,1\n", "node \"2\" has no community"),
+        ("1,a\n2,null\n3,b\n", "node \"2\" has no community"),
         ("1,0,5\n2,0,6\n3,1,7\n", "3 fields"),
     ] {
         assert_refused(read(&NodeNames::range(1, 3), text), &["p.csv", cause]);
     }
+}
+
+#[test]
+fn labels_that_differ_only_in_case_are_kept_apart_with_a_warning() {
+    let reader = Reader::new("p.csv", "1,left\n2,Left\n3,right\n".as_bytes());
+    let parsed = reader.partition(&NodeNames::range(1, 3)).unwrap();
+    assert_eq!(parsed.value, [0, 1, 2]);
+    assert!(parsed.warnings[0].starts_with("1 label kept apart"));
 }

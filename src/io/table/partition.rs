@@ -19,6 +19,9 @@ const NODE_HEADINGS: &str = "node nodeid vertex id name";
 const LABEL_HEADINGS: &str =
     "community cluster modularityclass membership partition group side label";
 
+/// How pandas, R, spreadsheets and databases write a missing value, in any letter case.
+const MISSING: [&str; 7] = ["", "NA", "<NA>", "N/A", "#N/A", "NaN", "NULL"];
+
 const CHECK_NODES: &str = "give one row for each node of the graph, under the graph's own names";
 
 /// Finds the node that a field names.
@@ -104,7 +107,10 @@ pub(crate) fn read(file: &mut Opened<'_>, names: &NodeNames) -> Result<Vec<usize
                 cause,
                 "keep two, or head their columns node and community",
             ));
-        } else if ["", "NA", "NaN", "nan"].contains(&field(label_at)) {
+        } else if MISSING
+            .iter()
+            .any(|it| it.eq_ignore_ascii_case(field(label_at)))
+        {
             return Err(fault(
                 row.line,
                 format!("node {name} has no community"),
@@ -141,5 +147,6 @@ pub(crate) fn read(file: &mut Opened<'_>, names: &NodeNames) -> Result<Vec<usize
         };
         return Err(fault(None, cause, CHECK_NODES));
     }
+    communities.warn_of_lookalikes(&mut file.text, "label");
     Ok(labels.into_iter().flatten().collect())
 }
