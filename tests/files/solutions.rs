@@ -72,6 +72,24 @@ fn the_files_of_general_constraints_open_whole() {
     }
 }
 
+/// The sample is of `communities --parts any` on three triangles in a ring and a separate edge, and is
+/// never to be written again.
+#[test]
+fn a_file_of_version_2_opens_whole() {
+    let bytes = include_bytes!("samples/version2-communities.npz");
+    let mut arrays = ndarray_npy::NpzReader::new(std::io::Cursor::new(bytes)).unwrap();
+    let version: ndarray::Array0<i64> = arrays.by_name("format_version").unwrap();
+    assert_eq!((version.into_scalar(), arrays.len()), (2, 6));
+    let entries: ndarray::Array1<f64> = arrays.by_name("entry_multipliers").unwrap();
+    let mut expected = SolutionFile::new(arrays.by_name("factor").unwrap());
+    expected.assignment = Some(array![0, 0, 0, 1, 1, 1, 2, 2, 2, 3, 3]);
+    expected.multipliers = Some(arrays.by_name("multipliers").unwrap());
+    let of_ring = entries.into_shape_with_order((9, 9)).unwrap();
+    expected.entry_multipliers = vec![of_ring, ndarray::Array2::zeros((0, 0))];
+    assert_eq!(solution(bytes).unwrap(), expected);
+    assert_eq!(solution(&saved(&expected)).unwrap(), expected);
+}
+
 #[test]
 fn writing_then_reading_changes_nothing() {
     let transposed = SolutionFile::new(example().factor.reversed_axes());
