@@ -28,6 +28,15 @@ impl Memory {
     }
 }
 
+/// So many `bytes`, for a message.
+pub(crate) fn amount(bytes: f64) -> String {
+    match bytes {
+        ..1e7 => format!("{:.0} kB", bytes / 1e3),
+        ..1e10 => format!("{:.0} MB", bytes / 1e6),
+        _ => format!("{:.0} GB", bytes / 1e9),
+    }
+}
+
 /// Whether a plan for `bytes` is within the system's limit.
 pub(crate) fn system_has(bytes: f64) -> bool {
     Memory::new(None).fits(bytes)

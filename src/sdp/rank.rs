@@ -9,6 +9,7 @@ use super::settings::Method;
 use super::tuning;
 use crate::linalg::aligned_zeros;
 use crate::linalg::cholesky::BlockGraph;
+use crate::memory::amount;
 use crate::{Error, Result};
 
 /// The rank that the user asked to start at, or else the `default`. It is checked against the limits.
@@ -47,10 +48,6 @@ pub(super) fn check_memory(context: &Context<'_>, method: Method, rank: usize) -
     if context.fits(method, rank) {
         return Ok(());
     }
-    let amount = |bytes: f64| match bytes {
-        ..1e7 => format!("{:.0} kB", bytes / 1e3),
-        _ => format!("{:.0} MB", bytes / 1e6),
-    };
     Err(Error::too_large(format!(
         "a factor of {} rows and {rank} columns needs about {} with this method, and {} may be \
          used; lower the rank or raise the memory limit",

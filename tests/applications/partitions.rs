@@ -242,8 +242,46 @@ fn a_component_that_does_not_fit_gets_a_weak_bound_and_the_same_partition() {
         .iter()
         .map(Array2::nrows);
     assert_eq!(Vec::from_iter(orders.filter(|&order| order > 0)), [20]);
+    // The relaxation's point is the partition on the large component, so its gap is a true one.
+    assert!(answer.relaxation.objective < 1.01 * answer.rounded.as_ref().unwrap().value);
     let labels = answer.rounded.unwrap().labels;
     assert!((400..420).all(|node| (labels[node] == labels[400]) == (node < 405)));
+}
+
+#[test]
+fn a_partition_that_meets_a_cheap_bound_is_optimal_at_any_size() {
+    // At this resolution every entry of B off its diagonal is negative, so single nodes are best.
+    let graph = cycle(3000);
+    let problem = Communities::new(&graph).resolution(6000.0).any_parts();
+    let answer = problem.solve(&Settings::default()).unwrap();
+    assert_eq!(
+        (answer.status, answer.relaxation.iterations),
+        (Status::Optimal, 0)
+    );
+    assert!(answer.relaxation.warnings.is_empty());
+    let found = answer.rounded.unwrap();
+    assert!(found.parts == 3000 && found.optimality.is_some());
+    assert_abs_diff_eq!(found.bound, -2.0, epsilon = 1e-11);
+}
+
+#[test]
+fn a_large_component_of_negligible_weight_does_not_weaken_the_bound() {
+    let light = (0..3000).map(|i| (30 + i, 30 + (i + 1) % 3000, 1e-9));
+    let graph = Graph::new(3030, ring_of_cliques(6).edges().chain(light)).unwrap();
+    let answer = divide(&graph, &Settings::default());
+    assert_eq!(answer.status, Status::Optimal);
+    assert!(answer.relaxation.warnings.is_empty());
+}
+
+#[test]
+fn the_tolerance_holds_where_the_values_of_components_cancel() {
+    // The ring of 12 nodes has a value of 0.17 at this resolution, and the loop has one of −0.14.
+    let ring = (0..12).map(|i| (i, (i + 1) % 12, 1.0));
+    let graph = Graph::new(13, ring.chain([(12, 12, 12.0)])).unwrap();
+    let problem = Communities::new(&graph).resolution(2.55).any_parts();
+    let relaxation = problem.solve(&Settings::default()).unwrap().relaxation;
+    assert_eq!(relaxation.status, Status::Optimal);
+    assert!(relaxation.bound().unwrap() - relaxation.objective <= 1e-3 * relaxation.objective);
 }
 
 #[test]
@@ -300,4 +338,14 @@ fn a_partition_or_a_resolution_that_does_not_suit_is_refused() {
         let error = problem.solve(&Settings::default()).unwrap_err().to_string();
         assert!(error.contains(cause), "{error}");
     }
+}
+
+/// Such an arc makes Bᵢⱼ positive between components, so that their bounds could not be added.
+#[test]
+fn a_negative_arc_is_refused_though_its_reverse_outweighs_it() {
+    let arcs = [(0, 1, 3.0), (1, 0, -2.0), (2, 3, 3.0), (3, 2, -2.0)];
+    let graph = Graph::directed(4, arcs).unwrap();
+    let problem = Communities::new(&graph).any_parts();
+    let error = problem.solve(&Settings::default()).unwrap_err().to_string();
+    assert!(error.contains(r#""1" and "0" weighs -2"#), "{error}");
 }

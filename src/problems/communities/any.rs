@@ -26,7 +26,10 @@ const NODE_BYTES: f64 = 900.0;
 /// [`Status::SizeLimit`]. The default tolerance is [`TOLERANCE`](Self::TOLERANCE).
 ///
 /// In the relaxation, Xᵢⱼ is the product of two rows of the factor if i and j are in one component,
-/// and zero otherwise. [`rounds`](Application::rounds) are runs of the Leiden algorithm, and
+/// and zero otherwise. Where the relaxation with X ≥ 0 was not needed or not solved, the rows of a
+/// component are all equal, and X is the matrix of the partition there.
+///
+/// [`rounds`](Application::rounds) are runs of the Leiden algorithm, and
 /// [`polish`](Application::polish) limits its iterations on the best of them.
 ///
 /// ```
@@ -87,7 +90,9 @@ impl AnyCommunities<'_> {
         let mut round_time = began.elapsed();
 
         let components = Component::all(&modularity, &network);
-        let mut relaxation = Relaxation::new(&components, settings);
+        let whole = vec![0; network.len()];
+        let mut relaxation =
+            Relaxation::new(&components, labels.as_ref().unwrap_or(&whole), settings);
         relaxation.solve(&mut control)?;
         let (dense, relaxation) = (relaxation.dense_components(), relaxation.finish());
         let Some(mut labels) = labels else {

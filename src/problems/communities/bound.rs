@@ -7,7 +7,7 @@ use ndarray::{Array1, Array2, Axis, s};
 use super::component::{Component, certificate};
 use crate::error::counted;
 use crate::linalg::compensated_sum;
-use crate::memory::Memory;
+use crate::memory::{Memory, amount};
 use crate::sdp::DENSE_BYTES;
 use crate::sdp::{
     Certificate, Certifier, Control, Evidence, Method, Progress, Settings, Solution, Status,
@@ -27,7 +27,14 @@ const LONGEST_SECONDS: f64 = 60.0;
 /// The bytes for each entry of X that the result of such a relaxation keeps.
 const KEPT_BYTES: f64 = 16.0;
 
-/// The result for one component so far.
+/// Where the values of the components cancel, their tolerance falls at most to this share.
+const LEAST_TOLERANCE_SHARE: f64 = 0.01;
+
+/// The copies of the factor of the whole graph that must fit in memory.
+const FACTOR_COPIES: f64 = 3.0;
+
+/// The result for one component so far. Its point is the partition, with a factor of ones, until the
+/// relaxation with X ≥ 0 gives one.
 #[derive(Clone)]
 struct Part {
     /// [`Status::SizeLimit`] until a relaxation is found that suits the component.
@@ -42,7 +49,12 @@ struct Part {
 /// The relaxation of a graph, while its components are solved in turn.
 pub(super) struct Relaxation<'a> {
     components: &'a [Component<'a>],
+    /// The nodes of all of them.
+    nodes: usize,
     settings: &'a Settings,
+    /// The tolerance of each component, such that the gaps add up to that of the settings.
+    tolerance: f64,
+    memory: Memory,
     began: Instant,
     parts: Vec<Part>,
     iterations: u64,
@@ -54,30 +66,33 @@ pub(super) struct Relaxation<'a> {
 }
 
 impl<'a> Relaxation<'a> {
-    /// Begins with each component left whole, and bounded by diagonal dominance. That is enough for
-    /// a component with a small share of the weight.
-    pub(super) fn new(components: &'a [Component<'a>], settings: &'a Settings) -> Self {
+    /// Begins with the partition `labels`, and with bounds by diagonal dominance. Those are enough
+    /// for a component with a small share of the weight, and at a resolution that is very low or high.
+    pub(super) fn new(
+        components: &'a [Component<'a>],
+        labels: &[u32],
+        settings: &'a Settings,
+    ) -> Self {
         let began = Instant::now();
-        let part = |component: &Component<'_>| {
-            let (objective, certificate) = (component.whole_value(), component.by_dominance());
-            let is_tight = is_best_whole(component, certificate.bound, settings);
-            Part {
-                status: if is_tight {
-                    Status::Optimal
-                } else {
-                    Status::SizeLimit
-                },
-                objective,
-                factor: Array2::ones((component.len(), 1)),
-                certificate,
-                infeasibility: None,
-            }
+        let part = |component: &Component<'_>| Part {
+            status: Status::SizeLimit,
+            objective: component.value(labels),
+            factor: Array2::ones((component.len(), 1)),
+            certificate: component.by_dominance(),
+            infeasibility: None,
         };
+        let parts = Vec::from_iter(components.iter().map(part));
+        let values = parts.iter().map(|part| part.objective);
+        let (net, gross): (f64, f64) = (values.clone().sum(), values.map(f64::abs).sum());
+        let share = if gross > 0.0 { net.abs() / gross } else { 1.0 };
         Self {
             components,
+            nodes: labels.len(),
             settings,
+            tolerance: settings.tolerance * share.max(LEAST_TOLERANCE_SHARE),
+            memory: Memory::new(settings.memory_limit),
             began,
-            parts: components.iter().map(part).collect(),
+            parts,
             iterations: 0,
             method: Method::Lbfgs,
             certify_time: Duration::ZERO,
@@ -89,18 +104,11 @@ impl<'a> Relaxation<'a> {
     /// Gives every open component the sparse relaxation, so that a stop finds it with a bound, and
     /// then the dense one, from the smallest component up to the limits.
     pub(super) fn solve(&mut self, control: &mut Control<'_>) -> Result<()> {
-        let is_open = |parts: &[Part], index: usize| parts[index].status != Status::Optimal;
-        let mut open = Vec::from_iter((0..self.parts.len()).filter(|&it| is_open(&self.parts, it)));
-        open.sort_by_key(|&index| self.components[index].len());
-        for &index in &open {
+        for index in self.still_open() {
             self.solve_sparse(index, control)?;
         }
-        open.retain(|&index| is_open(&self.parts, index));
-
-        let (left, memory) = (
-            control.stop.remaining(),
-            Memory::new(self.settings.memory_limit),
-        );
+        let open = self.still_open();
+        let left = control.stop.remaining();
         let allowed = left.unwrap_or_default().as_secs_f64().max(DEFAULT_SECONDS);
         let (mut admitted, mut too_large, mut seconds, mut kept) =
             (Vec::new(), Vec::new(), 0.0, 0.0);
@@ -108,12 +116,12 @@ impl<'a> Relaxation<'a> {
             let size = self.components[index].len();
             let entries = (size as f64).powi(2);
             let (total, bytes) = (seconds + dense_seconds(size), kept + DENSE_BYTES * entries);
-            if total <= allowed && memory.fits(bytes) {
+            if total <= allowed && self.memory.fits(bytes) {
                 (seconds, kept) = (total, kept + KEPT_BYTES * entries);
                 admitted.push(index);
             } else {
                 let before = too_large.last().map_or(seconds, |&(_, seconds, _)| seconds);
-                too_large.push((size, before + dense_seconds(size), bytes));
+                too_large.push((index, before + dense_seconds(size), bytes));
             }
         }
         let is_unlimited = left.is_none()
@@ -136,49 +144,78 @@ impl<'a> Relaxation<'a> {
             let text = "the relaxation was ended after about a minute's work; give --tol or --time-limit to go on";
             self.warnings.push(text.to_owned());
         }
-        self.explain_weakness(&too_large, &memory);
+        let open = self.still_open();
+        too_large.retain(|it| open.contains(&it.0));
+        self.explain_weakness(&too_large);
         Ok(())
     }
 
-    /// Warns of the components that are `too_large`. Each has its nodes, and the seconds and the bytes
+    /// Marks as solved the components whose partition is within the tolerance of their bound, or all
+    /// those that wait if the whole graph is within it. Returns the others, smallest first.
+    fn still_open(&mut self) -> Vec<usize> {
+        let objective = self.objective();
+        let is_close = self.bound() - objective <= self.settings.tolerance * objective.abs();
+        let mut open = Vec::from_iter(0..self.parts.len());
+        open.retain(|&index| {
+            let is_solved = is_close || self.is_near(index, self.parts[index].certificate.bound);
+            let status = &mut self.parts[index].status;
+            if is_solved && *status == Status::SizeLimit {
+                *status = Status::Optimal;
+            }
+            *status == Status::SizeLimit
+        });
+        open.sort_by_key(|&index| self.components[index].len());
+        open
+    }
+
+    /// Whether `bound` is within the tolerance of the objective of a component.
+    fn is_near(&self, index: usize, bound: f64) -> bool {
+        let (value, floor) = (
+            self.parts[index].objective,
+            self.components[index].rounding_floor(),
+        );
+        bound - value <= (self.tolerance * value.abs()).max(floor)
+    }
+
+    /// Warns of the components that are `too_large`. Each has its index, and the seconds and the bytes
     /// that it needs with all smaller components.
-    fn explain_weakness(&mut self, too_large: &[(usize, f64, f64)], memory: &Memory) {
-        if let Some(&(size, seconds, bytes)) = too_large.last() {
+    fn explain_weakness(&mut self, too_large: &[(usize, f64, f64)]) {
+        if let Some(&(index, seconds, bytes)) = too_large.last() {
+            let size = self.components[index].len();
             let subject = match too_large.len() {
                 1 => format!("a component of {} is", counted(size as u64, "node")),
                 count => format!("{count} components of up to {size} nodes are"),
             };
-            let remedy = match memory.fits(bytes) {
+            let remedy = match self.memory.fits(bytes) {
                 true => format!(
                     "give --time-limit {:.0}m to allow that",
                     (1.1 * seconds / 60.0).ceil()
                 ),
-                false => format!("only {:.0} MB may be used", memory.limit() / 1e6),
+                false => format!("only {} may be used", amount(self.memory.limit())),
+            };
+            let time = match seconds / 60.0 {
+                minutes @ ..120.0 => counted(minutes.ceil() as u64, "minute"),
+                minutes => counted((minutes / 60.0).round() as u64, "hour"),
             };
             self.warnings.push(format!(
                 "the bound is weak, and the partition may be much closer to the best than it shows: \
-                 {subject} too large for the relaxation with X >= 0, which needs about {:.0} MB and \
-                 {}; {remedy}",
-                (bytes / 1e6).ceil(),
-                counted((seconds / 60.0).ceil() as u64, "minute"),
+                 {subject} too large for the relaxation with X >= 0, which needs about {} and \
+                 {time}; {remedy}",
+                amount(bytes),
             ));
         }
         if !too_large.is_empty() && self.unproved_gain > 0.0 {
-            let bounds = self.parts.iter().map(|part| part.certificate.bound);
             self.warnings.push(format!(
                 "a bound of about {:.3} holds almost surely, but is slow to prove; give \
                  --certificate cholesky to prove it, or lanczos to accept it",
-                compensated_sum(bounds) - self.unproved_gain
+                self.bound() - self.unproved_gain
             ));
         }
     }
 
     fn solve_sparse(&mut self, index: usize, control: &mut Control<'_>) -> Result<()> {
         let component = &self.components[index];
-        for tolerance in [
-            SPARSE_TOLERANCE.max(self.settings.tolerance),
-            self.settings.tolerance,
-        ] {
+        for tolerance in [SPARSE_TOLERANCE.max(self.tolerance), self.tolerance] {
             let settings = Settings {
                 tolerance,
                 ..self.settings.clone()
@@ -199,16 +236,10 @@ impl<'a> Relaxation<'a> {
                 self.unproved_gain += part.certificate.bound - certificate.bound;
                 break;
             }
-            (part.objective, part.factor) = (objective, found.factor);
-            if is_best_whole(component, certificate.bound, self.settings) {
-                (part.objective, part.factor) =
-                    (component.whole_value(), Array2::ones((component.len(), 1)));
-                part.status = Status::Optimal;
-            }
+            let bound = certificate.bound;
             part.certificate = certificate;
-            // A closer solve is of use only if it may show that the component is best left whole.
-            if part.status == Status::Optimal || !is_best_whole(component, objective, self.settings)
-            {
+            // A closer solve is of use only if it may show that the partition is the best.
+            if self.is_near(index, bound) || !self.is_near(index, objective) {
                 break;
             }
         }
@@ -222,7 +253,11 @@ impl<'a> Relaxation<'a> {
         control: &mut Control<'_>,
     ) -> Result<()> {
         let (component, mut settings) = (&self.components[index], self.settings.clone());
-        settings.max_dense_seconds = seconds;
+        (settings.tolerance, settings.max_dense_seconds) = (self.tolerance, seconds);
+        // Every node of the graph gets a row of this rank in the result.
+        let columns = self.memory.limit() / (FACTOR_COPIES * 8.0 * self.nodes as f64);
+        let most = (columns as usize).max(settings.rank.unwrap_or(1));
+        settings.max_rank = Some(settings.max_rank.unwrap_or(most).min(most));
         if settings.certifier == Certifier::Auto {
             settings.certifier = Certifier::Cholesky;
         }
@@ -271,7 +306,9 @@ impl<'a> Relaxation<'a> {
             own.start = control
                 .start
                 .as_ref()
-                .map(|factor| component.rows_of(factor));
+                .map(|factor| component.rows_of(factor))
+                // Equal rows stand for a partition, and are a saddle point of the relaxation.
+                .filter(|rows| rows.outer_iter().any(|row| row != rows.row(0)));
             own.multipliers = control
                 .multipliers
                 .as_ref()
@@ -311,6 +348,10 @@ impl<'a> Relaxation<'a> {
         compensated_sum(self.parts.iter().map(|part| part.objective))
     }
 
+    fn bound(&self) -> f64 {
+        compensated_sum(self.parts.iter().map(|part| part.certificate.bound))
+    }
+
     /// The components whose factors come from the relaxation with X ≥ 0.
     pub(super) fn dense_components(&self) -> Vec<&'a Component<'a>> {
         let all = self.components.iter().zip(&self.parts);
@@ -325,7 +366,7 @@ impl<'a> Relaxation<'a> {
 
     /// The solution for the graph. Each component has its own rows of the factor, padded with zeros.
     fn sum_of(&self, mut parts: Vec<Part>) -> Solution {
-        let nodes = self.components.iter().map(Component::len).sum();
+        let nodes = self.nodes;
         let rank = parts.iter().map(|part| part.factor.ncols()).max();
         let (mut factor, mut multipliers) = (
             Array2::zeros((nodes, rank.unwrap_or(1))),
@@ -415,12 +456,6 @@ impl Part {
 /// The fit is to random graphs, trees and meshes of 225 and 1,000 nodes.
 fn dense_seconds(nodes: usize) -> f64 {
     (nodes as f64).powi(2) * (5e-6 + 7e-9 * nodes as f64)
-}
-
-/// Whether `bound` shows that no division of the component gains more than the tolerance.
-fn is_best_whole(component: &Component<'_>, bound: f64, settings: &Settings) -> bool {
-    let value = component.whole_value();
-    bound - value <= (settings.tolerance * value.abs()).max(component.rounding_floor())
 }
 
 /// The evidence for the sum of two bounds.

@@ -62,12 +62,22 @@ impl<'a> Component<'a> {
         )
     }
 
-    /// The sum of all its entries of B, which is its part of the modularity if it is left whole.
-    pub(super) fn whole_value(&self) -> f64 {
-        let expected = self
-            .terms()
-            .map(|(weight, u)| weight * compensated_sum(u).powi(2));
-        compensated_sum(self.edges.iter().map(|edge| edge.2).chain(expected))
+    /// Its part of the modularity, for `labels` of all the nodes of the graph.
+    pub(super) fn value(&self, labels: &[u32]) -> f64 {
+        let label = |place: usize| labels[self.nodes[place]];
+        let mut places = Vec::from_iter(0..self.len());
+        places.sort_by_key(|&place| label(place));
+        let mut value = Sum::default();
+        for edge in self.edges.iter().filter(|it| label(it.0) == label(it.1)) {
+            value.add(edge.2, 0.0);
+        }
+        for community in places.chunk_by(|&i, &j| label(i) == label(j)) {
+            for (weight, u) in self.modularity.terms() {
+                let total = compensated_sum(community.iter().map(|&place| u[self.nodes[place]]));
+                value.add(weight * total * total, 0.0);
+            }
+        }
+        value.value()
     }
 
     /// The gap that is put down to rounding: a share of the magnitudes of the terms of B.
