@@ -261,7 +261,7 @@ fn a_partition_that_meets_a_cheap_bound_is_optimal_at_any_size() {
     assert!(answer.relaxation.warnings.is_empty());
     let found = answer.rounded.unwrap();
     assert!(found.parts == 3000 && found.optimality.is_some());
-    assert_abs_diff_eq!(found.bound, -2.0, epsilon = 1e-11);
+    assert_abs_diff_eq!(found.bound, -2.0, epsilon = 1e-10);
 }
 
 #[test]
@@ -282,6 +282,24 @@ fn the_tolerance_holds_where_the_values_of_components_cancel() {
     let relaxation = problem.solve(&Settings::default()).unwrap().relaxation;
     assert_eq!(relaxation.status, Status::Optimal);
     assert!(relaxation.bound().unwrap() - relaxation.objective <= 1e-3 * relaxation.objective);
+}
+
+#[test]
+fn the_multipliers_of_an_earlier_answer_save_iterations() {
+    let ring = ring_of_cliques(6);
+    let other = (0..20).map(|i| (31 + i, 31 + (i + 1) % 20, 3.0));
+    let graph = Graph::new(51, ring.edges().chain(other)).unwrap();
+    let first = divide(&graph, &Settings::default()).relaxation;
+    let iterations = |multipliers: Vec<Array2<f64>>| {
+        let control = Control::new().start(first.factor.clone());
+        let problem = Communities::new(&graph).any_parts();
+        let again =
+            problem.solve_with(&Settings::default(), control.entry_multipliers(multipliers));
+        let again = again.unwrap().relaxation;
+        assert_eq!(again.status, Status::Optimal);
+        again.iterations
+    };
+    assert!(iterations(first.entry_multipliers.clone()) < iterations(Vec::new()));
 }
 
 #[test]

@@ -313,6 +313,9 @@ impl<'a> Relaxation<'a> {
                 .multipliers
                 .as_ref()
                 .map(|y| y.select(Axis(0), &component.nodes));
+            let entries = control.entry_multipliers.get_mut(index);
+            let entries = entries.filter(|z| z.nrows() == component.len());
+            own.entry_multipliers = Vec::from_iter(entries.map(std::mem::take));
             if let Some((period, hook)) = &mut control.on_snapshot {
                 own = own.on_snapshot(*period, move |found| {
                     let mut parts = so_far.parts.clone();
