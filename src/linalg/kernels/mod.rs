@@ -4,6 +4,7 @@
 #![allow(unsafe_code)]
 
 pub(crate) mod admm;
+pub(crate) mod clipping;
 pub(crate) mod elementwise;
 pub(crate) mod gram;
 pub(crate) mod hypermetric;

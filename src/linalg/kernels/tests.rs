@@ -10,7 +10,7 @@ use rand::Rng;
 use super::admm::{self, BlockRecord, StepSums, Terms};
 use super::hypermetric::{self, Cut, Inequality};
 use super::sweep::{Relaxation, Sweeper};
-use super::{elementwise, gram, polar};
+use super::{clipping, elementwise, gram, polar};
 use crate::linalg::{Local, Real, SparseMatrix, SymmetricOperator, Vector, dense, random};
 
 thread_local! {
@@ -69,6 +69,21 @@ fn sparse_product<F: Real>() {
         let expected = full.dot(&widened(&x));
         assert_abs_diff_eq!(widened(&out), expected, epsilon = tolerance::<F>());
     }
+}
+
+#[test]
+fn clipped_steps_agree_with_plain_arithmetic() {
+    on_every_instruction_set(|| {
+        for width in WIDTHS {
+            let data = normal::<f64>(3, width, 1);
+            let [mut steps, old, weights] = [0, 1, 2].map(|row| data.row(row).to_vec());
+            let expected = (&data.row(1) - &data.row(0)).mapv(|entry| entry.max(0.0));
+            let sum = (expected.pow2() - data.row(1).pow2()).dot(&data.row(2));
+            let found = clipping::clip_steps(&mut steps, &old, &weights);
+            assert_abs_diff_eq!(found, sum, epsilon = 1e-12);
+            assert_eq!(steps, expected.to_vec());
+        }
+    });
 }
 
 fn vector_passes<F: Real>() {

@@ -6,7 +6,7 @@
 use ndarray::{Array1, Array2, ArrayViewMut2, Axis, Ix1, s};
 
 use super::subproblem::INACTIVE_SHARE;
-use crate::linalg::kernels::elementwise::dot;
+use crate::linalg::kernels::clipping::clip_steps;
 use crate::linalg::{SymmetricOperator, Vector, aligned_zeros, dense};
 use crate::sdp::context::Context;
 use crate::{Error, Result};
@@ -102,16 +102,11 @@ impl Nonnegativity<'_> {
 
     /// Subtracts Wσ from `product`, and returns the value of the term.
     pub(super) fn add_gradient(&self, factor: &Array2<f64>, product: &mut Array2<f64>) -> f64 {
-        // A sum for each column lets the compiler use vector instructions.
-        let (inverse, mut sums) = (self.weights.recip().to_vec(), vec![0.0; factor.nrows()]);
+        let (inverse, mut value) = (self.weights.recip().to_vec(), 0.0);
         self.map_entries(factor, Some((-1.0, factor, product)), |i, row, old| {
-            let of_row = inverse[i];
-            for ((entry, &z), sum) in row.iter_mut().zip(old).zip(&mut sums[..i]) {
-                *entry = positive_part(z - *entry);
-                *sum += of_row * (*entry - z) * (*entry + z);
-            }
+            value += inverse[i] * clip_steps(row, old, &inverse);
         });
-        dot(&sums, &inverse)
+        value
     }
 
     /// W, and the norm of the step to it in the units of X.
@@ -119,7 +114,7 @@ impl Nonnegativity<'_> {
         let (mut next, mut squares) = (self.multipliers.zeros_like(), 0.0);
         self.map_entries(factor, None, |i, row, old| {
             for (j, (entry, z)) in row.iter().zip(old).enumerate() {
-                let entry = positive_part(z - entry);
+                let entry = (z - entry).max(0.0);
                 (next[[i, j]], next[[j, i]]) = (entry, entry);
                 squares += 2.0 * ((entry - z) / (self.weights[i] * self.weights[j])).powi(2);
             }
@@ -142,10 +137,4 @@ impl Nonnegativity<'_> {
             }
         });
     }
-}
-
-/// Unlike `f64::max`, this is one instruction.
-#[inline(always)]
-fn positive_part(value: f64) -> f64 {
-    if value > 0.0 { value } else { 0.0 }
 }
