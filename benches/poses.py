@@ -60,7 +60,7 @@ def gtsam(files: list[Path]) -> None:
             proved("poses", file, "--refine", "--output", output)
             after = levenberg_marquardt(output, spatial=spatial).report
         plain, refined, theirs = typical(
-            partial(proved, "poses", file),
+            partial(proved, "poses", file, "--no-refine"),
             partial(proved, "poses", file, "--refine"),
             partial(levenberg_marquardt, file, spatial=spatial),
         )
@@ -114,7 +114,9 @@ def rotations(files: list[Path]) -> None:
     row("graph", "steps", "poses, ms", "rotations, ms", "ratio")
     ratios = []
     for file in files_or_generated(files):
-        whole, part = typical(partial(proved, "poses", file), partial(proved, "rotations", file))
+        whole, part = typical(
+            partial(proved, "poses", file, "--no-refine"), partial(proved, "rotations", file)
+        )
         ratios.append(whole.seconds / part.seconds)
         times = (1e3 * whole.seconds, 1e3 * part.seconds)
         row(file.stem, whole.report["iterations"], *times, ratios[-1])

@@ -1,11 +1,12 @@
 """The solving commands as functions."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, Unpack
 
 from ._hermitian import solve_conic
-from ._inputs import is_binary_model
+from ._inputs import is_binary_model, is_file
+from ._pose_graphs import Measurements
 from ._programs import Cones, conic_program, identity_blocks, is_complex_matrix
 from ._result import Result
 from ._solve import Options, ProofOption, search_keywords, solve
@@ -143,36 +144,69 @@ def rotations(measurements: Any, **options: Unpack[Options]) -> Result:
 
     Args:
         measurements: A g2o file; a list of (i, j, rotation) or (i, j, rotation, weight); a
-            dictionary {(i, j): rotation}; or a directed NetworkX graph whose edges have a
-            `rotation`. Rotations are 2 by 2 or 3 by 3 matrices.
+            dictionary {(i, j): rotation}; a directed NetworkX graph whose edges have a
+            `rotation`; stacked arrays (ends, rotations[, weights]); or a factor graph of GTSAM.
+            A rotation is a 2 by 2 or 3 by 3 matrix, or an angle.
         options: See `Options`.
 
     Returns:
         A `Result`: `labels` has the rotation of each node, `rounded` their cost, and
         `rounded_optimal` says whether they are shown to be the global optimum.
     """
-    return solve("rotations", measurements, options)
+    data = measurements if is_file(measurements) else Measurements(measurements)
+    return solve("rotations", data, options)
 
 
-def poses(measurements: Any, *, refine: bool = False, **options: Unpack[Options]) -> Result:
+def poses(
+    measurements: Any,
+    *,
+    sightings: Any = None,
+    priors: Any = None,
+    fixed: Mapping[Any, Any] | None = None,
+    initial: Any = None,
+    robust: bool = False,
+    refine: bool | None = None,
+    no_refine: bool = False,
+    **options: Unpack[Options],
+) -> Result:
     """Finds the poses that best fit a pose graph, and proves them optimal where it can.
 
     The cost is the sum of kappa * |R[j] - R[i] @ rotation|**2 and
     tau * |t[j] - t[i] - R[i] @ translation|**2, whose weights come from the information matrix.
+    From its optimum the poses are refined to a minimum of the graph's own chi-squared.
+
+    A pose is a rotation and a translation, a homogeneous matrix, or (x, y, angle). In the plane a
+    rotation may be an angle. An information matrix is as in g2o, and is the identity by default.
 
     Args:
-        measurements: A g2o file; a list of (i, j, rotation, translation), with an optional
-            information matrix as in g2o, which is the identity by default; a dictionary
-            {(i, j): (rotation, translation)}; or a directed NetworkX graph whose edges have a
+        measurements: A g2o or TORO file; a factor graph of GTSAM; a list of
+            (i, j, *pose[, information]); a dictionary {(i, j): pose}; stacked arrays
+            (ends, *poses[, information]); or a directed NetworkX graph whose edges have a
             `rotation`, a `translation` and perhaps an `information`.
-        refine: Whether to go on to minimise g2o's own chi-squared, which no bound covers.
+        sightings: A list of (i, landmark, position[, information]), or stacked arrays.
+        priors: A list of (i, *pose[, information]), or stacked arrays. With None as its rotation,
+            a prior is on the position alone.
+        fixed: {i: pose} for the poses that are held.
+        initial: {i: pose}, or `gtsam.Values`. It only chooses the frame of the answer.
+        robust: Whether to reject false loop closures and sightings first.
+        refine, no_refine: False for `refine`, or True for `no_refine`, leaves out the refinement.
+            With `refine=True` it is an error if chi-squared has no minimum.
         options: See `Options`.
 
     Returns:
-        A `Result`: `labels` has the (rotation, translation) of each node, refined if that was
-        asked for, and `rounded_optimal` says whether the unrefined poses are the global optimum.
+        A `Result`: `labels` has the refined (rotation, translation) of each pose, and
+        `rounded_optimal` says whether the unrefined poses are the global optimum.
+
+    >>> result = poses([(0, 1, 0.0, [1, 0])], priors=[(0, [0, 0, 0]), (1, [4, 0, 0])])
+    >>> round(result.rounded, 6), result.matrices[:, 0, 2].round(6).tolist()
+    (3.0, [1.0, 3.0])
     """
-    return solve("poses", measurements, options, refine=bool(refine))
+    data = Measurements(measurements, sightings, priors, fixed, initial)
+    if is_file(measurements) and any(it is not None for it in (sightings, priors, fixed, initial)):
+        raise ValueError("a file has its own sightings, priors, fixed and initial poses")
+    refine = False if no_refine else None if refine is None else bool(refine)
+    given = measurements if is_file(measurements) else data
+    return solve("poses", given, options, robust=bool(robust), refine=refine)
 
 
 def sdp(

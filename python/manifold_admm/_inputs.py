@@ -13,14 +13,9 @@ import numpy as np
 
 from . import _graphs, _native
 from ._conic import ConicProgram
-from ._matrices import entries_of, for_messages, native, numbered, ordered, pair
-from ._values import Array, as_array, as_real
-
-# What a measurement holds after its two ends. The last part is optional.
-_MEASUREMENTS = {
-    "rotations": ("rotation", "weight"),
-    "poses": ("rotation", "translation", "information"),
-}
+from ._matrices import entries_of, for_messages, numbered, ordered, pair
+from ._pose_graphs import Measurements
+from ._values import as_real
 
 # The data as the extension module takes it, and the names of its nodes.
 _Converted = tuple[_native.Input, list[Hashable]]
@@ -51,7 +46,10 @@ def load(request: _native.Request, data: Any, weight: Any) -> list[Hashable]:
 
     `weight` is the user's keyword, or `...` if it was not given.
     """
-    kind, graph = request.kind, _graphs.declared(data)
+    kind, graph = (
+        request.kind,
+        _graphs.declared(data.given if isinstance(data, Measurements) else data),
+    )
     warnings: list[str] = []
     if kind == "graph" and graph is None and _is_collection(data):
         data = data if isinstance(data, Mapping) else list(data)
@@ -60,8 +58,8 @@ def load(request: _native.Request, data: Any, weight: Any) -> list[Hashable]:
             graph = _graphs.listed(data)
     if graph is None and weight is not ...:
         raise ValueError("weight applies only to files, and to edges with attributes")
-    if kind in _MEASUREMENTS:
-        converted, names = _measurements(kind, data, graph, weight, warnings)
+    if isinstance(data, Measurements):
+        converted, names = data.convert(kind, graph, weight, warnings)
     elif kind == "graph":
         converted, names = _graph(graph, weight, warnings) if graph else _adjacency(data)
     elif graph:
@@ -188,46 +186,3 @@ def _with_diagonal(linear: Any, quadratic: Any) -> dict[Any, Any]:
     if any(u == v for u, v in map(pair, quadratic)):
         raise ValueError("a spin is coupled to itself; add that constant to the offset instead")
     return {(u, u): bias for u, bias in linear.items()} | dict(quadratic.items())
-
-
-def _measurements(
-    kind: str, data: Any, graph: _graphs.Edges | None, weight: Any, warnings: list[str]
-) -> _Converted:
-    *needed, optional = _MEASUREMENTS[kind]
-    if graph:
-        if graph.source != "directed":
-            raise ValueError("a measurement has a direction, so give a directed graph")
-        for name in needed:
-            if any(edge[2].get(name) is None for edge in graph.edges):
-                raise ValueError(f"an edge has no attribute {name!r}")
-        data = [(u, v, *map(it.get, needed), it.get(optional)) for u, v, it in graph.edges]
-        if optional == "weight":
-            weights = graph.weights(weight, warnings) or [None] * len(data)
-            data = [(*each[:-1], value) for each, value in zip(data, weights, strict=True)]
-    elif isinstance(data, Mapping):
-        data = [(*pair(key), *(it if kind == "poses" else [it])) for key, it in data.items()]
-    listed = list(data) if isinstance(data, Iterable) else []
-    lengths = (2 + len(needed), 3 + len(needed))
-    if not listed or not all(isinstance(it, tuple | list) and len(it) in lengths for it in listed):
-        raise ValueError(f"give a g2o file, or tuples (i, j, {', '.join(needed)}[, {optional}])")
-    names = graph.names if graph else ordered(node for each in listed for node in each[:2])
-    row_of = {name: row for row, name in enumerate(names)}
-
-    def stacked(place: int, name: str, shape: tuple[int, ...], default: Any = None) -> Array:
-        arrays = []
-        for i, j, *parts in listed:
-            part = parts[place] if place < len(parts) else None
-            what = f"the {name} from {i!r} to {j!r}"
-            arrays.append(as_array(default if part is None else part, what))
-            if arrays[-1].shape != shape:
-                raise ValueError(f"{what} has shape {arrays[-1].shape}, but {shape} is needed")
-        return native(np.array(arrays))
-
-    d = 2 if np.shape(listed[0][2]) == (2, 2) else 3
-    ends = [(row_of[each[0]], row_of[each[1]]) for each in listed]
-    rotations, identity = stacked(0, "rotation", (d, d)), np.eye(d * (d + 1) // 2)
-    if kind == "rotations":
-        rest = stacked(1, "weight", (), 1.0).tolist()
-    else:
-        rest = stacked(1, "translation", (d,)), stacked(2, "information", identity.shape, identity)
-    return _native.Input.measurements(for_messages(names), ends, rotations, rest), names

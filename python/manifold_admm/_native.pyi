@@ -42,9 +42,7 @@ class Input:
         right_sides: NDArray[Any],
     ) -> Input: ...
     @staticmethod
-    def measurements(
-        names: _Names, ends: Sequence[tuple[int, int]], rotations: NDArray[Any], rest: object
-    ) -> Input: ...
+    def pose_graph(given: object) -> Input: ...
 
 @final
 class Request:

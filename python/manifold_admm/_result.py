@@ -8,7 +8,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import IO, Any
 
-from . import _native
+import numpy as np
+
+from . import _gtsam, _native
 from ._values import Array
 
 
@@ -52,8 +54,15 @@ class Result:
         scalars: The nonnegative and free scalars of a program, in order.
         assignment: The answer as an array: +1 or -1, 0 or 1 for `qubo` and `theta`, or
             communities from 0.
-        rotations, translations: The answer for a pose graph.
-        refined_rotations, refined_translations, chi_squared: That answer after `refine=True`.
+        rotations, translations, landmarks: The answer for a pose graph that the bound is for.
+        refined_rotations, refined_translations, refined_landmarks, chi_squared: That answer after
+            refining. `labels`, `landmark_labels`, `matrices` and `to_gtsam` give this one.
+        landmark_names: The landmarks, in the order of their rows.
+        residual_degrees, residual_distances: The residual of every measurement, in the order of
+            the input, and NaN for one that was left out. Those with `refined_` before their names
+            are for the refined answer, as are the `chi_squared_terms`.
+        outliers, rejected: After `robust=True`, the places of the rejected measurements in that
+            order, and their ends and residuals.
         unscaled_factor: For `sdp`, the factor in the scale of a file whose diagonal is not 1.
         ray: For an unbounded CVXPY problem, a direction in the x of `get_problem_data`.
         translated: For Hermitian data and for CVXPY, the result of the real program that was
@@ -81,6 +90,7 @@ class Result:
     parts: int | None = None
     given: float | None = None
     components: int | None = None
+    landmark_count: int | None = None
     residuals: dict[str, Any] | None = None
     translation_residuals: dict[str, Any] | None = None
     chi_squared: float | None = None
@@ -104,6 +114,16 @@ class Result:
     translations: Array | None = None
     refined_rotations: Array | None = None
     refined_translations: Array | None = None
+    landmarks: Array | None = None
+    refined_landmarks: Array | None = None
+    landmark_names: list[Hashable] = field(default_factory=list)
+    residual_degrees: Array | None = None
+    residual_distances: Array | None = None
+    refined_residual_degrees: Array | None = None
+    refined_residual_distances: Array | None = None
+    chi_squared_terms: Array | None = None
+    outliers: Array | None = None
+    rejected: list[dict[str, Any]] | None = None
     unscaled_factor: Array | None = None
     ray: Array | None = None
     translated: "Result | None" = None
@@ -126,6 +146,36 @@ class Result:
         else:
             answers = zip(self.rotations, self.translations, strict=True)
         return dict(zip(self.names, answers, strict=True))
+
+    @cached_property
+    def landmark_labels(self) -> dict[Any, Array]:
+        """{landmark: its position}, refined if the poses are."""
+        found = self.landmarks if self.refined_landmarks is None else self.refined_landmarks
+        return {} if found is None else dict(zip(self.landmark_names, found, strict=True))
+
+    @cached_property
+    def matrices(self) -> Array | None:
+        """The poses as homogeneous matrices in the order of `names`, refined if they were."""
+        is_refined = self.refined_rotations is not None
+        rotations = self.refined_rotations if is_refined else self.rotations
+        if rotations is None or self.translations is None:
+            return None
+        count, d, _ = rotations.shape
+        matrices = np.tile(np.eye(d + 1), (count, 1, 1))
+        matrices[:, :d, :d] = rotations
+        matrices[:, :d, d] = self.refined_translations if is_refined else self.translations
+        return matrices
+
+    def to_gtsam(self) -> Any:
+        """The poses or rotations and the landmarks as `gtsam.Values`, with their names as keys.
+
+        If a landmark has the id of a pose, the key of each landmark is the symbol `L(id)`.
+        """
+        if self.rotations is None:
+            raise ValueError("only the rounded answer of rotations or poses converts to GTSAM")
+        found = self.rotations if self.matrices is None else self.matrices
+        poses = dict(zip(self.names, found, strict=True))
+        return _gtsam.values(poses, self.landmark_labels, self.matrices is not None)
 
     def save(self, file: str | os.PathLike[str] | IO[bytes]) -> None:
         """Writes a solution file (`.npz`), which `start=` and the command's `--start` read."""

@@ -1,5 +1,6 @@
 """The steps that every application shares: keywords, data, start, solve and result."""
 
+import itertools
 import os
 import warnings
 from collections.abc import Callable, Hashable, Iterable
@@ -9,6 +10,7 @@ import numpy as np
 
 from . import _inputs, _native, _partitions
 from ._matrices import for_messages, is_labelled, native
+from ._pose_graphs import Measurements
 from ._progress import Progress, bar, status_line
 from ._result import Result, SolverWarning
 from ._values import Array, as_array, as_count, as_limit, as_real
@@ -109,8 +111,11 @@ def solve(name: str, data: Any, options: Options, is_quiet: bool = False, **own:
     if own.get("proof") is not None and "proof" not in arrays:
         _warn(["there is no proof to return or to save"])
     if "residuals" in report:
-        _name_measurements(report, names)
-    return Result(**report, **arrays, names=names, report=report, summary=summary)
+        if isinstance(data, Measurements) and arrays.get("landmark_names"):
+            arrays["landmark_names"] = data.landmarks
+        _name_measurements(report, names, arrays.get("landmark_names", []))
+    # Where the report has the length of an array, the attribute is the array.
+    return Result(**report | arrays, names=names, report=report, summary=summary)
 
 
 def search_keywords(search: float | str | None, exact: bool, proof: ProofOption) -> dict[str, Any]:
@@ -177,8 +182,9 @@ def _check_same_size(old_names: list[Hashable], names: list[Hashable]) -> None:
 
 
 def _reordered_rows(factor: Array, old_rows: Array) -> Array:
-    """A node has a block of rows. The relaxation of a QUBO has one more row, which stays last."""
-    block = 1 if len(factor) <= len(old_rows) + 1 else len(factor) // len(old_rows)
+    """A node has a block of rows. A QUBO or a graph with priors has one more, which stays last."""
+    nodes = len(old_rows)
+    block = max(1, len(factor) // (nodes if len(factor) % nodes == 0 else nodes + 1))
     rows = (block * old_rows[:, None] + np.arange(block)).ravel()
     return np.concatenate([factor[rows], factor[len(rows) :]])
 
@@ -193,12 +199,13 @@ def _reordered_multipliers(old: Array | None, old_rows: Array, edges: Array | No
     return new
 
 
-def _name_measurements(report: dict[str, Any], names: list[Hashable]) -> None:
-    """Puts the user's own objects in place of their texts, in the worst measurements."""
-    name_of = dict(zip(for_messages(names), names, strict=True))
-    for key in ("residuals", "translation_residuals"):
-        for edge in report.get(key, {}).get("worst", []):
-            edge["from"], edge["to"] = name_of[edge["from"]], name_of[edge["to"]]
+def _name_measurements(report: dict[str, Any], poses: list[Any], landmarks: list[Any]) -> None:
+    """Puts the user's own objects in place of their texts, in the measurements that are listed."""
+    pose, landmark = (dict(zip(for_messages(it), it, strict=True)) for it in (poses, landmarks))
+    worst = (report.get(key, {}).get("worst", []) for key in ("residuals", "translation_residuals"))
+    for edge in itertools.chain(*worst, report.get("rejected", [])):
+        head = pose if edge["kind"] in ("relative", "prior") else landmark
+        edge["from"], edge["to"] = pose.get(edge["from"]), head[edge["to"]]
 
 
 def _warn(messages: list[str]) -> int:

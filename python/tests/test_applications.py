@@ -176,7 +176,7 @@ def test_exact_measurements_give_back_their_poses():
 def test_refined_poses_are_kept_apart_from_those_that_the_bound_is_for():
     edges = ["0 1 1 0 0.1 9 2 0 1 0 1", "1 2 1 0 0 1 0 0 9 0 1", "0 2 2 1 0 1 0 0 1 0 9"]
     text = "".join(f"EDGE_SE2 {edge}\n" for edge in edges)
-    plain, refined = ma.poses(io.StringIO(text)), ma.poses(io.StringIO(text), refine=True)
+    plain, refined = ma.poses(io.StringIO(text), refine=False), ma.poses(io.StringIO(text))
     assert refined.chi_squared < refined.initial_chi_squared and plain.chi_squared is None
     assert np.array_equal(refined.translations, plain.translations)
     assert np.array_equal(refined.labels[2][1], refined.refined_translations[2])

@@ -112,7 +112,7 @@ fn add_flags(command: Command) -> Command {
         command = command.arg(path(arg!(--residuals <FILE>).help(help)));
     }
     if entry.kind == Kind::Poses {
-        let help = "Draw the trajectory from above, with its loop closures, as SVG";
+        let help = "Draw the trajectory from above, with its loop closures and landmarks, as SVG";
         command = command.arg(path(arg!(--draw <FILE>).help(help)));
     }
     let file = match entry.kind {
@@ -125,7 +125,7 @@ fn add_flags(command: Command) -> Command {
         }
         Kind::Rotations => "a g2o pose graph in 2-D or 3-D, whose translations only poses uses",
         Kind::Poses => {
-            "a g2o pose graph in 2-D or 3-D. It needs no initial guess. By its extension, \
+            "a g2o or TORO pose graph in 2-D or 3-D. It needs no initial guess. By its extension, \
              --output is a .csv table, a .tum trajectory, or the .g2o input with new vertices"
         }
         Kind::Sdp => "a sparse SDPA program, or a cost: Matrix Market, a square table or .npz",

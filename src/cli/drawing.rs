@@ -5,8 +5,9 @@ use std::io::{self, Write};
 
 use plotters::prelude::*;
 
-use super::plot::{self, BLUE, Canvas, Drawn, FONT, GREEN, GREY, ORANGE, RED};
-use crate::problems::{PoseEstimate, PoseGraph};
+use super::plot::{self, BLUE, Canvas, Drawn, FONT, GREEN, GREY, ORANGE, PURPLE, RED};
+use crate::problems::pose_graph::Vertex;
+use crate::problems::{MeasurementKind, PoseEstimate, PoseGraph};
 use crate::report::{Report, number};
 
 const SIZE: (u32, u32) = (900, 800);
@@ -31,25 +32,46 @@ pub fn write(
 
 /// Measurements between consecutive nodes make the trajectory, and the others are loop closures.
 fn draw(graph: &PoseGraph, found: &PoseEstimate, report: &Report, root: &Canvas<'_>) -> Drawn {
-    let ends = graph.measurements().iter().map(|each| each.ends());
-    let (steps, closures): (Vec<_>, Vec<_>) = ends.partition(|(i, j)| i.abs_diff(*j) == 1);
+    let poses = found.final_trajectory();
+    let position = |vertex| {
+        let at = poses.pose(vertex).translation;
+        (at.x, at.y)
+    };
+    let [mut rejected, mut closures, mut steps] = [const { Vec::new() }; 3];
+    let mut priors = Vec::new();
+    for (index, each) in graph.measurements().iter().enumerate() {
+        match each
+            .tail()
+            .map(|tail| (position(tail), position(each.head())))
+        {
+            None => priors.push((each.translation()[0], each.translation()[1])),
+            Some(ends) if found.is_outlier(index) => rejected.push(ends),
+            Some(ends) if each.is_odometry() => steps.push(ends),
+            Some(ends) if each.kind() == MeasurementKind::Relative => closures.push(ends),
+            Some(_) => {}
+        }
+    }
     let quality = match (&found.refinement, found.optimality) {
         (Some(refined), _) => format!("refined to χ² = {}", number(refined.chi_squared)),
         (None, Some(_)) => format!("cost: {}, the global optimum", number(found.value)),
         (None, None) => format!("cost: {}, not shown to be optimal", number(found.value)),
     };
-    let (nodes, loops) = (graph.node_count(), closures.len());
-    let facts = format!("poses: {nodes}, loop closures: {loops}, {quality}");
+    let (nodes, landmarks) = (graph.node_count(), graph.landmark_count());
+    let mut facts = format!("poses: {nodes}, loop closures: {}, ", closures.len());
+    for (name, count) in [("landmarks", landmarks), ("rejected", rejected.len())] {
+        facts.extend((count > 0).then(|| format!("{name}: {count}, ")));
+    }
+    facts += &quality;
     let area =
         (root.margin(MARGIN, 0, 0, 0)).titled(&plot::file_name(report), (FONT, 26 * ZOOM))?;
     let area = area.titled(&facts, (FONT, 18 * ZOOM).into_font().color(&GREY))?;
 
     // Both axes have the same scale.
-    let positions = &found.final_trajectory().translations;
     let room =
         <[u32; 2]>::from(area.dim_in_pixel()).map(|all| f64::from(all - 2 * MARGIN - LABELS));
     let [(x, x_scale), (y, y_scale)] = [0, 1].map(|axis| {
-        let values = positions.column(axis).into_iter().copied();
+        let all = poses.translations.column(axis).into_iter();
+        let values = all.chain(poses.landmarks.column(axis)).copied();
         let low = values.clone().reduce(f64::min).unwrap_or_default();
         let high = values.reduce(f64::max).unwrap_or_default();
         let span = (high - low).max(1e-6 * high.abs());
@@ -64,28 +86,42 @@ fn draw(graph: &PoseGraph, found: &PoseEstimate, report: &Report, root: &Canvas<
         .build_cartesian_2d(x - width..x + width, y - height..y + height)?;
     plot::mesh(&mut chart, ZOOM).draw()?;
 
-    let position = |node: usize| (positions[[node, 0]], positions[[node, 1]]);
-    for (edges, colour, label) in [
-        (closures, ORANGE, "loop closure"),
-        (steps, BLUE, "trajectory"),
-    ] {
-        let style = colour.stroke_width(ZOOM);
-        let place = |node| chart.backend_coord(&position(node));
-        for line in polylines(edges.into_iter().map(|(i, j)| (place(i), place(j)))) {
+    let lines = [
+        (rejected, GREY.mix(0.5), "rejected"),
+        (closures, ORANGE.into(), "loop closure"),
+        (steps, BLUE.into(), "trajectory"),
+    ];
+    for (edges, colour, label) in lines.into_iter().filter(|line| !line.0.is_empty()) {
+        let (style, place) = (colour.stroke_width(ZOOM), |at| chart.backend_coord(&at));
+        for line in polylines(edges.into_iter().map(|(from, to)| (place(from), place(to)))) {
             root.draw(&PathElement::new(line, style))?;
         }
         let key = move |(x, y)| PathElement::new([(x, y), (x + MARGIN as i32, y)], style);
         let nothing = LineSeries::new([], style);
         chart.draw_series(nothing)?.label(label).legend(key);
     }
-    let marked = [
-        (nodes.wrapping_sub(1), RED, "last pose"),
-        (0, GREEN, "first pose"),
+    let end = |node: usize| Vec::from_iter((node < nodes).then(|| position(Vertex::Pose(node))));
+    let dots = [
+        (priors, BLACK, 2, "prior"),
+        (
+            (0..landmarks).map(Vertex::Landmark).map(position).collect(),
+            PURPLE,
+            3,
+            "landmark",
+        ),
+        (end(nodes.wrapping_sub(1)), RED, 5, "last pose"),
+        (end(0), GREEN, 5, "first pose"),
     ];
-    for (node, colour, label) in marked.into_iter().filter(|mark| mark.0 < nodes) {
-        let key = move |(x, y)| Circle::new((x + MARGIN as i32 / 2, y), 5 * ZOOM, colour.filled());
-        let dot = Circle::new(position(node), 5 * ZOOM, colour.filled());
-        chart.draw_series([dot])?.label(label).legend(key);
+    for (mut points, colour, radius, label) in dots.into_iter().filter(|dots| !dots.0.is_empty()) {
+        // One dot to a pixel is enough.
+        let (mut drawn, zoom) = (HashSet::new(), ZOOM as i32);
+        let pixel = |(x, y): Point| (x / zoom, y / zoom);
+        points.retain(|at| (at.0 - x).abs() <= width && (at.1 - y).abs() <= height);
+        points.retain(|at| drawn.insert(pixel(chart.backend_coord(at))));
+        let (size, style) = (radius * ZOOM, colour.filled());
+        let key = move |(x, y)| Circle::new((x + MARGIN as i32 / 2, y), size, style);
+        let series = points.into_iter().map(|at| Circle::new(at, size, style));
+        chart.draw_series(series)?.label(label).legend(key);
     }
     plot::legend(&mut chart, SeriesLabelPosition::UpperRight, ZOOM)
 }

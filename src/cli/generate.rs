@@ -64,6 +64,12 @@ enum Kind {
     Poses {
         #[command(flatten)]
         path: PathFlags,
+        /// Landmarks beside the path, each sighted five times
+        #[arg(long, value_name = "N", default_value_t = 0)]
+        landmarks: usize,
+        /// False loop closures and sightings, which come last
+        #[arg(long, value_name = "N", default_value_t = 0)]
+        outliers: usize,
         /// The most steps between the ends of a loop closure
         #[arg(long, value_name = "STEPS", default_value_t = 10)]
         span: usize,
@@ -141,12 +147,16 @@ fn write(kind: &Kind, seed: u64) -> Result<()> {
         }
         Kind::Poses {
             path,
+            landmarks,
+            outliers,
             span,
             translation_noise,
             ref truth,
         } => {
             let (graph, true_poses) = generate::PosePath::new(path.dimension, path.nodes)
                 .loop_closures(path.loops.unwrap_or(path.nodes))
+                .landmarks(landmarks)
+                .outliers(outliers)
                 .span(span)
                 .rotation_noise(path.noise)
                 .translation_noise(translation_noise.unwrap_or(2.0 * path.noise))

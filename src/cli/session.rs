@@ -225,9 +225,8 @@ impl<'a> Session<'a> {
             (None, _) => {}
         }
         if let Some((graph, found)) = &outcome.poses {
-            let poses = &found.trajectory;
             self.write(&outputs.residuals, |out| {
-                tables::residuals(graph, poses, out)
+                tables::residuals(graph, found, out)
             });
             self.write(&outputs.draw, |out| {
                 drawing::write(graph, found, report, out)

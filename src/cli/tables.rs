@@ -4,9 +4,10 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use ndarray::{Array1, Axis, concatenate};
+use serde_json::Value;
 
 use crate::io::{G2oFile, write_csv, write_pose_graph, write_tum};
-use crate::problems::{NodeNames, PoseGraph, Trajectory};
+use crate::problems::{MeasurementKind, NodeNames, PoseEstimate, PoseGraph, Trajectory};
 use crate::report::Residual;
 use crate::run::Outcome;
 
@@ -96,16 +97,43 @@ pub fn trajectory(
     write_csv(graph.names(), &headings, table.view(), out)
 }
 
-/// Every measurement with its residuals, the largest angle first.
-pub fn residuals(graph: &PoseGraph, poses: &Trajectory, out: &mut dyn Write) -> io::Result<()> {
-    let worst_first = poses.worst_rotations(usize::MAX).into_iter();
-    let mut table = csv::WriterBuilder::new()
-        .has_headers(false)
-        .from_writer(out);
-    let columns = 3 + usize::from(poses.has_translations());
-    table.write_record(&["from", "to", "degrees", "distance"][..columns])?;
-    for index in worst_first {
-        table.serialize(Residual::new(graph, poses, index))?;
+/// Every measurement with its residuals, the largest angle first. The kind is given if there are
+/// several kinds, and whether it was rejected after a robust solve.
+pub fn residuals(graph: &PoseGraph, found: &PoseEstimate, out: &mut dyn Write) -> io::Result<()> {
+    let poses = &found.trajectory;
+    let has_kinds = (graph.measurements().iter()).any(|it| it.kind() != MeasurementKind::Relative);
+    let shown = [
+        true,
+        true,
+        true,
+        poses.has_translations(),
+        has_kinds,
+        found.outliers.is_some(),
+    ];
+    let mut table = csv::Writer::from_writer(out);
+    let mut write = |cells: [Value; 6]| {
+        let cells = cells.into_iter().zip(shown).filter(|cell| cell.1);
+        table.write_record(cells.map(|(cell, _)| match cell {
+            Value::Null => String::new(),
+            Value::String(text) => text,
+            number => number.to_string(),
+        }))
+    };
+    write(["from", "to", "degrees", "distance", "kind", "outlier"].map(Value::from))?;
+    for index in poses.worst_rotations(usize::MAX) {
+        let (each, outlier) = (
+            Residual::new(graph, poses, index),
+            u8::from(found.is_outlier(index)),
+        );
+        let [degrees, distance] = [Some(each.degrees), each.distance].map(Value::from);
+        write([
+            each.from,
+            each.to,
+            degrees,
+            distance,
+            each.kind.into(),
+            outlier.into(),
+        ])?;
     }
     table.flush()
 }

@@ -86,6 +86,15 @@ impl<'a> Member<'a> {
         })
     }
 
+    /// An array of indices, if it is present.
+    pub(super) fn indices(name: &'static str, array: Option<&'a Array1<i64>>) -> Option<Self> {
+        array.map(|array| Self {
+            name,
+            shape: vec![array.len()],
+            values: Values::Indices(array.view().into_dyn()),
+        })
+    }
+
     /// The arrays of a proof, as its file names them.
     pub(super) fn of_proof(proof: &'a Proof) -> [Self; 7] {
         let member = |name, shape: &[usize], values| Self {

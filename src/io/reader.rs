@@ -220,7 +220,7 @@ impl<'a> Reader<'a> {
         })
     }
 
-    /// Reads a g2o pose graph. Of its vertices, only those that `FIX` marks keep their poses.
+    /// Reads a g2o or TORO pose graph, with its landmarks, priors and fixed vertices.
     ///
     /// # Errors
     /// See [`Reader`].

@@ -43,6 +43,10 @@ pub struct SolutionFile {
     pub rotations: Option<Array3<f64>>,
     /// The q × d translations that go with the rotations of a pose graph.
     pub translations: Option<Array2<f64>>,
+    /// The position of each landmark of a pose graph, as a row.
+    pub landmarks: Option<Array2<f64>>,
+    /// The places of the rejected measurements among those of the input, from 0.
+    pub outliers: Option<Array1<i64>>,
     /// The multiplier of each general constraint, which proves the bound.
     pub multipliers: Option<Array1<f64>>,
     /// The multipliers of X ≥ 0 in each doubly nonnegative block. The file has their entries in one
@@ -62,6 +66,8 @@ impl SolutionFile {
             assignment: None,
             rotations: None,
             translations: None,
+            landmarks: None,
+            outliers: None,
             multipliers: None,
             entry_multipliers: Vec::new(),
             scalars: None,
@@ -81,6 +87,9 @@ impl SolutionFile {
             solution.dual = optional(arrays, "dual")?;
             solution.rotations = optional(arrays, "rotations")?;
             solution.translations = optional(arrays, "translations")?;
+            solution.landmarks = optional(arrays, "landmarks")?;
+            let places: Option<Array1<f64>> = optional(arrays, "outliers")?;
+            solution.outliers = places.map(|places| places.mapv(|it| it as i64));
             solution.multipliers = optional(arrays, "multipliers")?;
             solution.entry_multipliers = entry_multipliers(arrays)?;
             solution.scalars = optional(arrays, "scalars")?;
@@ -148,6 +157,8 @@ impl SolutionFile {
             Member::reals("scalars", self.scalars.as_ref()),
             Member::reals("rotations", self.rotations.as_ref()),
             Member::reals("translations", self.translations.as_ref()),
+            Member::reals("landmarks", self.landmarks.as_ref()),
+            Member::indices("outliers", self.outliers.as_ref()),
             Member::labels("assignment", self.assignment.as_ref()),
         ];
         let blocks = Member::blocks(
@@ -224,6 +235,10 @@ impl From<&Answer<PoseEstimate>> for SolutionFile {
             rotations: poses.map(|poses| poses.rotations.clone()),
             translations: (poses.filter(|poses| poses.has_translations()))
                 .map(|poses| poses.translations.clone()),
+            landmarks: poses
+                .map(|poses| poses.landmarks.clone())
+                .filter(|all| !all.is_empty()),
+            outliers: (answer.rounded.as_ref()).and_then(|found| found.outlier_places.clone()),
             ..Self::from(&answer.relaxation)
         }
     }

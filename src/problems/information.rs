@@ -28,7 +28,7 @@ pub(crate) struct Information {
 
 impl Information {
     /// The matrix with the given entries (a, b) for a ≤ b, which are asked for row by row.
-    fn from_fn(dimension: usize, mut entry: impl FnMut(usize, usize) -> f64) -> Self {
+    pub(crate) fn from_fn(dimension: usize, mut entry: impl FnMut(usize, usize) -> f64) -> Self {
         let mut entries = [[0.0; 6]; 6];
         for (a, b) in upper_positions(dimension) {
             entries[a][b] = entry(a, b);
@@ -38,13 +38,13 @@ impl Information {
     }
 
     /// The symmetric part of `matrix`, if the two differ by no more than printing it could explain.
+    /// A d × d matrix is on the translation alone.
     pub(super) fn from_symmetric(dimension: usize, matrix: ArrayView2<'_, f64>) -> Option<Self> {
-        let root = |a: usize| matrix[[a, a]].abs().sqrt();
-        let is_symmetric = upper_positions(dimension).all(|(a, b)| {
-            (matrix[[a, b]] - matrix[[b, a]]).abs() <= PRINTING_ERROR * root(a) * root(b)
-        });
-        let mean = |a: usize, b: usize| matrix[[a, b]].midpoint(matrix[[b, a]]);
-        is_symmetric.then(|| Self::from_fn(dimension, mean))
+        let entry = |a: usize, b: usize| matrix.get([a, b]).copied().unwrap_or(0.0);
+        let root = |a: usize| entry(a, a).abs().sqrt();
+        let is_symmetric = upper_positions(dimension)
+            .all(|(a, b)| (entry(a, b) - entry(b, a)).abs() <= PRINTING_ERROR * root(a) * root(b));
+        is_symmetric.then(|| Self::from_fn(dimension, |a, b| entry(a, b).midpoint(entry(b, a))))
     }
 
     /// The matrix whose upper triangle is the start of `entries`, row by row.
@@ -84,25 +84,58 @@ impl Information {
         Array2::from_shape_fn([self.size(); 2], |(a, b)| self.entries[a][b])
     }
 
-    /// κ, if the block of the rotation is positive definite.
-    pub(crate) fn rotation_weight(&self) -> Option<f64> {
+    /// Whether it says anything of the rotation.
+    pub(crate) fn has_rotation(&self) -> bool {
+        (self.dimension..self.size()).any(|a| self.entries[a][a] != 0.0)
+    }
+
+    /// The weights τ and κ. That of a block which is not positive definite is zero if the whole
+    /// matrix is semidefinite and not zero, and otherwise there is none.
+    pub(crate) fn weights(&self) -> [Option<f64>; 2] {
         let d = self.dimension;
-        let weight = isotropic_weight(self.size() - d, |a, b| self.entries[d + a][d + b])?;
-        Some(weight / (d - 1) as f64).filter(|weight| *weight > 0.0)
+        let tau = isotropic_weight(d, |a, b| self.entries[a][b]);
+        let kappa = isotropic_weight(self.size() - d, |a, b| self.entries[d + a][d + b]);
+        let is_zero = || (0..self.size()).all(|a| self.entries[a][a] == 0.0);
+        [tau, kappa.map(|weight| weight / (d - 1) as f64)]
+            .map(|weight| weight.or_else(|| (self.is_semidefinite() && !is_zero()).then_some(0.0)))
     }
 
-    /// τ, if the block of the translation is positive definite.
-    pub(crate) fn translation_weight(&self) -> Option<f64> {
-        isotropic_weight(self.dimension, |a, b| self.entries[a][b])
+    /// Whether it is positive semidefinite but for the errors of printing, with no entry that
+    /// underflow has spoilt on its diagonal.
+    pub(crate) fn is_semidefinite(&self) -> bool {
+        let is_sound =
+            |(a, row): (usize, &[f64; 6])| row[a] >= SMALLEST_ACCURATE || *row == [0.0; 6];
+        self.entries.iter().enumerate().all(is_sound) && self.raised_factor([1.0; 2]).is_some()
     }
 
-    /// The [factors](factor) LDLᵀ if the matrix is positive definite, and approximate ones if it is
-    /// only semidefinite.
-    pub(crate) fn factor(&self) -> Option<[[f64; 6]; 6]> {
-        let raised = |a: usize, b: usize| {
-            self.entries[a][b] * (1.0 + PRINTING_ERROR * f64::from(u8::from(a == b)))
-        };
-        factor(self.size(), |a, b| self.entries[a][b]).or_else(|| factor(self.size(), raised))
+    /// The [factors](factor) of the matrix with its diagonal raised by the errors of printing, and
+    /// with the `floors` for the translation and the rotation in place of zeros there.
+    fn raised_factor(&self, floors: [f64; 2]) -> Option<[[f64; 6]; 6]> {
+        factor(self.size(), |a, b| match self.entries[a][b] {
+            0.0 if a == b => floors[usize::from(a >= self.dimension)],
+            entry if a == b => entry * (1.0 + PRINTING_ERROR),
+            entry => entry,
+        })
+    }
+
+    /// The matrix without its entries between the translation and the rotation.
+    pub(crate) fn diagonal_blocks(&self) -> Self {
+        let d = self.dimension;
+        Self::from_fn(d, |a, b| {
+            if a < d && b >= d {
+                0.0
+            } else {
+                self.entries[a][b]
+            }
+        })
+    }
+
+    /// The [factors](factor) LDLᵀ of a semidefinite matrix. If it is singular, they are those of a
+    /// definite matrix nearby, which has the `floors` for the translation and the rotation in place
+    /// of zeros on its diagonal.
+    pub(crate) fn factor(&self, floors: [f64; 2]) -> [[f64; 6]; 6] {
+        let exact = factor(self.size(), |a, b| self.entries[a][b]);
+        (exact.or_else(|| self.raised_factor(floors))).expect("the matrix is semidefinite")
     }
 }
 
@@ -113,7 +146,7 @@ fn upper_positions(dimension: usize) -> impl Iterator<Item = (usize, usize)> {
 
 /// The factors of Ω = LDLᵀ, for the `size` × `size` matrix Ω with the given entries: L below the
 /// diagonal, and D on it. `None` unless every pivot is positive.
-fn factor<const N: usize>(
+pub(super) fn factor<const N: usize>(
     size: usize,
     entry: impl Fn(usize, usize) -> f64,
 ) -> Option<[[f64; N]; N]> {

@@ -12,7 +12,6 @@
 //! | [`Rotations`] | [`PoseGraph`] | [`PoseEstimate`] with no translations |
 //! | [`Poses`] | [`PoseGraph`] | [`PoseEstimate`] |
 
-mod anchors;
 pub(crate) mod answer;
 mod application;
 mod bisection;
@@ -23,8 +22,10 @@ pub(crate) mod information;
 pub(crate) mod limits;
 mod matrix;
 mod maxcut;
+pub(crate) mod measurement;
 mod names;
 mod neighbours;
+mod network;
 mod pairs;
 pub(crate) mod pose_graph;
 mod poses;
@@ -34,7 +35,7 @@ pub(crate) mod signs;
 pub(crate) mod so3;
 mod theta;
 mod tightness;
-mod trajectory;
+pub(crate) mod trajectory;
 
 pub use crate::exact::Proof;
 pub use answer::{Answer, Assignment, RoundingOptions};
@@ -46,8 +47,9 @@ pub use communities::{AnyCommunities, Communities, Partition};
 pub use graph::Graph;
 pub use matrix::CooMatrix;
 pub use maxcut::MaxCut;
+pub use measurement::{MeasurementKind, PoseMeasurement};
 pub use names::{NodeName, NodeNames};
-pub use pose_graph::{PoseGraph, PoseMeasurement};
+pub use pose_graph::PoseGraph;
 pub use poses::Poses;
 pub use qubo::Qubo;
 pub use rotations::Rotations;

@@ -56,6 +56,29 @@ pub(crate) fn exp(v: DVec3) -> DMat3 {
     DMat3::from_quat(DQuat::from_scaled_axis(v))
 }
 
+/// The inverse J of the left Jacobian of [`exp`] at v, and the derivative of Ju with respect to v.
+/// The logarithm of the pose (exp v̂, u) is (v, Ju).
+pub(crate) fn inverse_jacobian(v: DVec3, u: DVec3) -> (DMat3, DMat3) {
+    // J = I − v̂/2 + c v̂², where c depends on the square of the angle, with the derivative `slope`/2.
+    let (square, half) = (v.length_squared(), v.length() / 2.0);
+    let (c, slope) = if square < 1e-3 {
+        (
+            1.0 / 12.0 + square / 720.0 + square * square / 30240.0,
+            1.0 / 360.0 + square / 7560.0,
+        )
+    } else {
+        let c = (1.0 - half / half.tan()) / square;
+        (
+            c,
+            ((half / half.sin()).powi(2) - 1.0 - c * square) / (square * square),
+        )
+    };
+    let twice = hat(v) * hat(v);
+    let product_rule = DMat3::IDENTITY * v.dot(u) + outer(v, u) - outer(u, v) * 2.0;
+    let derivative = hat(u) * 0.5 + product_rule * c + outer(twice * u, v) * slope;
+    (DMat3::IDENTITY - hat(v) * 0.5 + twice * c, derivative)
+}
+
 /// uvᵀ.
 #[inline]
 pub(crate) fn outer(u: DVec3, v: DVec3) -> DMat3 {

@@ -4,18 +4,16 @@
 //! so the same data give the same answer here as in a file.
 
 use std::cmp::Ordering;
-use std::iter::zip;
 use std::mem::take;
 
-use ndarray::Axis;
-use numpy::{PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3};
+use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 
 use super::boundary::guarded;
 use super::worker::interruptible;
 use crate::io::{Ignored, QuboFile, SdpFile, weight_rank};
 use crate::linalg::LinearForm;
-use crate::problems::{CooMatrix, Graph, NodeName, NodeNames, PoseGraph};
+use crate::problems::{CooMatrix, Graph, NodeName, NodeNames};
 use crate::run::{Data, Reading, parse_time};
 use crate::sdp::{Cone, Program};
 use crate::{Error, Result, Stop};
@@ -29,7 +27,7 @@ pub(super) enum Names {
 }
 
 impl Names {
-    fn checked(self) -> Result<NodeNames> {
+    pub(super) fn checked(self) -> Result<NodeNames> {
         match self {
             Self::Count(count) => Ok(NodeNames::range(0, count)),
             Self::Numbers(ids) => NodeNames::numbers(ids),
@@ -45,6 +43,12 @@ impl Names {
             Data::Poses(graph) => graph.names(),
             Data::Sdp(_) => return Self::Numbers(Vec::new()),
         };
+        Self::from(names)
+    }
+}
+
+impl From<&NodeNames> for Names {
+    fn from(names: &NodeNames) -> Self {
         match names.get(0) {
             Some(NodeName::Text(_)) => Self::Texts(names.iter().map(|it| it.to_string()).collect()),
             _ => Self::Numbers((0..names.len()).map(|node| names.id(node)).collect()),
@@ -179,37 +183,11 @@ impl Input {
         })
     }
 
-    /// The graph of measured `rotations` between `ends`, each with the rest of its measurement.
+    /// The pose graph that the package has gathered.
     #[staticmethod]
-    fn measurements(
-        names: Names,
-        ends: Vec<(usize, usize)>,
-        rotations: PyReadonlyArray3<'_, f64>,
-        rest: Measured<'_>,
-    ) -> PyResult<Self> {
-        guarded(|| {
-            let (names, rotations) = (names.checked()?, rotations.as_array());
-            let mut graph = PoseGraph::new(rotations.dim().1, names.len())?.with_names(names)?;
-            for (k, ((i, j), rotation)) in zip(ends, rotations.outer_iter()).enumerate() {
-                match &rest {
-                    Measured::Weights(weights) => graph.add_rotation(i, j, rotation, weights[k]),
-                    Measured::Poses(translations, information) => {
-                        let translation = translations.as_array().index_axis_move(Axis(0), k);
-                        let information = information.as_array().index_axis_move(Axis(0), k);
-                        graph.add(i, j, rotation, translation, information)
-                    }
-                }?;
-            }
-            Ok(Data::Poses(graph).into())
-        })
+    fn pose_graph(given: super::pose_graph::Given<'_>) -> PyResult<Self> {
+        guarded(|| Ok(Data::Poses(given.build()?).into()))
     }
-}
-
-/// The translations and the information matrices of all measurements, or the weights of rotations.
-#[derive(FromPyObject)]
-pub(super) enum Measured<'py> {
-    Poses(PyReadonlyArray2<'py, f64>, PyReadonlyArray3<'py, f64>),
-    Weights(Vec<f64>),
 }
 
 impl From<Data> for Input {
@@ -237,6 +215,9 @@ impl Input {
             && ignored.skips("offset")
         {
             model.offset = 0.0;
+        }
+        if let Data::Poses(graph) = &mut data {
+            graph.leave_out(|kind| ignored.skips(kind));
         }
         reading.warnings.append(&mut self.warnings);
         reading.warnings.extend(ignored.warnings(false)?);

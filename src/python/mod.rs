@@ -9,6 +9,7 @@ mod functions;
 mod geometry;
 mod input;
 mod minimize;
+mod pose_graph;
 mod request;
 mod set;
 mod sums;

@@ -199,16 +199,17 @@ fn progress_fields(
 fn arrays(py: Python<'_>, outcome: Outcome) -> PyResult<Bound<'_, PyDict>> {
     let (arrays, file) = (PyDict::new(py), outcome.arrays);
     arrays.set_item("factor", file.factor.into_pyarray(py))?;
-    let refined = (outcome.poses).and_then(|(_, found)| Some(found.refinement?.trajectory));
-    let (rotations, translations) = refined.map(|it| (it.rotations, it.translations)).unzip();
+    if let Some((graph, found)) = outcome.poses {
+        super::pose_graph::add_arrays(&arrays, &graph, found)?;
+    }
+    arrays.set_item("outliers", file.outliers.map(|it| it.into_pyarray(py)))?;
     let optional = [
         ("dual", file.dual.map(Array::into_dyn)),
         ("multipliers", file.multipliers.map(Array::into_dyn)),
         ("scalars", file.scalars.map(Array::into_dyn)),
         ("rotations", file.rotations.map(Array::into_dyn)),
         ("translations", file.translations.map(Array::into_dyn)),
-        ("refined_rotations", rotations.map(Array::into_dyn)),
-        ("refined_translations", translations.map(Array::into_dyn)),
+        ("landmarks", file.landmarks.map(Array::into_dyn)),
         ("unscaled_factor", file.unscaled_factor.map(Array::into_dyn)),
     ];
     for (name, array) in optional {
@@ -254,6 +255,8 @@ pub(super) struct Saved<'py> {
     scalars: Option<PyReadonlyArray1<'py, f64>>,
     rotations: Option<PyReadonlyArray3<'py, f64>>,
     translations: Option<PyReadonlyArray2<'py, f64>>,
+    landmarks: Option<PyReadonlyArray2<'py, f64>>,
+    outliers: Option<PyReadonlyArray1<'py, i64>>,
     assignment: Option<PyReadonlyArray1<'py, i64>>,
 }
 
@@ -275,6 +278,8 @@ pub(super) fn save(py: Python<'_>, result: Saved<'_>, path: PathBuf) -> PyResult
         scalars: result.scalars.map(owned),
         rotations: result.rotations.map(owned),
         translations: result.translations.map(owned),
+        landmarks: result.landmarks.map(owned),
+        outliers: result.outliers.map(|places| places.as_array().to_owned()),
         assignment: (result.assignment).map(|labels| labels.as_array().to_owned()),
     };
     guarded(|| py.detach(|| file.write(path)))

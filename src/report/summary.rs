@@ -21,7 +21,11 @@ impl fmt::Display for Report {
             write!(f, "{}: ", printable(&self.name))?;
         }
         let nodes = counted(self.subject.nodes as u64, self.subject.node);
-        writeln!(f, "{nodes}, {}", counted(self.subject.edges as u64, "edge"))?;
+        write!(f, "{nodes}, ")?;
+        if let Some(fit) = self.fit.as_ref().filter(|fit| fit.landmark_count > 0) {
+            write!(f, "{}, ", counted(fit.landmark_count as u64, "landmark"))?;
+        }
+        writeln!(f, "{}", counted(self.subject.edges as u64, "edge"))?;
         for (kind, count) in &self.ignored {
             let items = counted(*count, "item");
             writeln!(f, "Left out on request: {} ({items})", printable(kind))?;
@@ -91,8 +95,14 @@ impl Report {
         if let Some(refined) = self.fit.as_ref().and_then(|fit| fit.refined.as_ref()) {
             let initial = number(refined.initial_chi_squared);
             let steps = counted(refined.refinement_iterations, "step");
-            let remark = format!("g2o's own cost, from {initial} in {steps}; no bound covers it");
+            let remark =
+                format!("the input's own cost, from {initial} in {steps}; no bound covers it");
             rows.push(("Refined χ²", number(refined.chi_squared), remark));
+        }
+        if let Some(robust) = self.fit.as_ref().and_then(|fit| fit.robust.as_ref()) {
+            let remark =
+                "rejected; the costs, the bound and the proof are for the measurements kept";
+            rows.push(("Outliers", robust.outliers.to_string(), remark.to_owned()));
         }
         rows
     }
@@ -249,25 +259,47 @@ impl Report {
 fn write_residuals(f: &mut fmt::Formatter<'_>, fit: &Fit) -> fmt::Result {
     const WORST: &str = "the worst measurements:";
     let (angles, distances) = (&fit.residuals, fit.translation_residuals.as_ref());
-    if angles.worst.is_empty() {
-        return Ok(());
+    let name = |end: &serde_json::Value| match end {
+        serde_json::Value::Null => "the world".to_owned(),
+        _ => end.as_str().map_or(end.to_string(), printable),
+    };
+    let ends = |edge: &Residual| {
+        let is_landmark = ["sighting", "landmark_prior"].contains(&edge.kind);
+        let noun = if is_landmark { "landmark " } else { "" };
+        format!("from {} to {noun}{}", name(&edge.from), name(&edge.to))
+    };
+    let write_distances = |f: &mut fmt::Formatter<'_>, edges: &[Residual]| {
+        edges.iter().take(WORST_SHOWN).try_for_each(|edge| {
+            let distance = length(edge.distance.unwrap_or_default());
+            writeln!(f, "{distance:>22}   {}", ends(edge))
+        })
+    };
+    let distances = distances.filter(|distances| !distances.worst.is_empty());
+    if !angles.worst.is_empty() || distances.is_some() {
+        writeln!(f)?;
     }
-    let name = |end: &serde_json::Value| end.as_str().map_or(end.to_string(), printable);
-    let ends = |edge: &Residual| format!("from {} to {}", name(&edge.from), name(&edge.to));
-    let label = distances.map_or("Residuals", |_| "Rotations");
-    let (median, mean) = (angles.median_degrees, angles.mean_degrees);
-    write!(f, "\n  {label:<12} ")?;
-    writeln!(f, "median {median:.3}°, mean {mean:.3}°; {WORST}")?;
-    for edge in angles.worst.iter().take(WORST_SHOWN) {
-        writeln!(f, "{:22.3}°  {}", edge.degrees, ends(edge))?;
+    if !angles.worst.is_empty() {
+        let label = distances.map_or("Residuals", |_| "Rotations");
+        let (median, mean) = (angles.median_degrees, angles.mean_degrees);
+        writeln!(
+            f,
+            "  {label:<12} median {median:.3}°, mean {mean:.3}°; {WORST}"
+        )?;
+        for edge in angles.worst.iter().take(WORST_SHOWN) {
+            writeln!(f, "{:22.3}°  {}", edge.degrees, ends(edge))?;
+        }
     }
     if let Some(distances) = distances {
         let [median, mean] = [distances.median, distances.mean].map(length);
         writeln!(f, "  Translations median {median}, mean {mean}; {WORST}")?;
-        for edge in distances.worst.iter().take(WORST_SHOWN) {
-            let distance = length(edge.distance.unwrap_or_default());
-            writeln!(f, "{distance:>22}   {}", ends(edge))?;
-        }
+        write_distances(f, &distances.worst)?;
+    }
+    if let Some(robust) = fit.robust.as_ref().filter(|robust| robust.outliers > 0) {
+        writeln!(
+            f,
+            "  Rejected     --residuals and --json list them all; the first are off by:"
+        )?;
+        write_distances(f, &robust.rejected)?;
     }
     Ok(())
 }

@@ -123,22 +123,41 @@ fn rotations(_: &NoOptions, data: Data, mut job: Job<'_, '_>) -> Result<Outcome>
 
 #[derive(Args, Deserialize)]
 struct PosesOptions {
-    /// Then minimise g2o's own chi-squared, with whole information matrices, for --output and --draw
+    /// Reject false loop closures and sightings; odometry and priors are trusted
     #[arg(long)]
-    refine: bool,
+    robust: bool,
+    /// Give --output and --draw the certified poses, and do not minimise the file's own chi-squared
+    #[arg(long, overrides_with = "refine")]
+    #[serde(skip)]
+    no_refine: bool,
+    /// Minimise the file's own chi-squared, as by default, and fail if it has no minimum
+    #[arg(long, num_args = 0, default_missing_value = "true")]
+    refine: Option<bool>,
 }
 
 fn poses(options: &PosesOptions, data: Data, mut job: Job<'_, '_>) -> Result<Outcome> {
     let Data::Poses(graph) = data else {
         unreachable!("{WRONG_KIND}")
     };
-    if options.refine && job.rounding.rounds == Some(0) {
-        let reason = "--refine needs rounded poses, and --rounds 0 asks for none";
-        return Err(Error::usage(reason));
+    let refine = options.refine.or(options.no_refine.then_some(false));
+    for (flag, is_given) in [
+        ("--refine", refine == Some(true)),
+        ("--robust", options.robust),
+    ] {
+        if is_given && job.rounding.rounds == Some(0) {
+            let reason = format!("{flag} needs rounded poses, and --rounds 0 asks for none");
+            return Err(Error::usage(reason));
+        }
     }
-    let answer = job.solve(match options.refine {
-        true => Poses::new(&graph).refine(),
-        false => Poses::new(&graph),
+    let problem = match refine {
+        Some(true) => Poses::new(&graph).refine(),
+        Some(false) => Poses::new(&graph).no_refine(),
+        None => Poses::new(&graph),
+    };
+    let answer = job.solve(if options.robust {
+        problem.robust()
+    } else {
+        problem
     })?;
     Ok(job.fitted(graph, answer))
 }

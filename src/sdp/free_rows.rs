@@ -22,6 +22,12 @@ pub(crate) trait FreeRows: SymmetricOperator<Scalar = f64> + Send + Sync {
     /// The size of a factorisation of M.
     fn operation_count(&self) -> OperationCount;
 
+    /// About the multiply-adds, for each column, of a product with C and a solve with its inverse.
+    fn operations_per_column(&self) -> f64;
+
+    /// The cost of a good factor of d columns that is rounded from this wider `factor`.
+    fn rounded_cost(&self, factor: &Array2<f64>, stop: &Stop) -> f64;
+
     /// The inverse of C + blockdiag(D). `None` if that matrix is not definite, or `stop` fires.
     fn inverse(&self, diagonal: &[f64], stop: &Stop) -> Option<Inverse>;
 

@@ -207,10 +207,10 @@ impl Problem {
         self
     }
 
-    /// Lowers the rounding floor, for a cost that is computed and proved more accurately than a
-    /// stored matrix of its size would be.
-    pub(crate) fn with_rounding_floor_at_most(mut self, floor: f64) -> Self {
-        self.l1_norm = self.l1_norm.min(floor / ROUNDING_FLOOR);
+    /// Keeps the rounding floor under `most`, for a cost that is computed and proved more accurately
+    /// than a stored matrix of its size would be; but above `least`, for the errors in its data.
+    pub(crate) fn with_rounding_floor_within(mut self, least: f64, most: f64) -> Self {
+        self.l1_norm = (self.l1_norm.min(most / ROUNDING_FLOOR)).max(least / ROUNDING_FLOOR);
         self
     }
 

@@ -6,6 +6,7 @@ mod communities;
 mod control;
 mod digits;
 mod exact;
+mod landmarks;
 mod maxcut;
 #[cfg(target_os = "linux")]
 mod memory;
@@ -14,6 +15,7 @@ mod poses;
 mod properties;
 mod public_data;
 mod qubo;
+mod robust;
 mod rotations;
 mod sdpa;
 mod support;

@@ -6,7 +6,7 @@ use std::time::Duration;
 use approx::{assert_abs_diff_eq, assert_relative_eq};
 use manifold_admm::io::Reader;
 use manifold_admm::ndarray::{Array1, Array2, ArrayView2, Axis, array, s};
-use manifold_admm::problems::generate::PosePath;
+use manifold_admm::problems::generate::{PosePath, noisy_rotations};
 use manifold_admm::problems::{
     Answer, Application, PoseEstimate, PoseGraph, Poses, Rotations, Trajectory,
 };
@@ -17,7 +17,7 @@ use manifold_admm::{Error, Stop};
 use crate::certificate::is_definite;
 use crate::support::settings;
 
-fn read(text: &str) -> PoseGraph {
+pub fn read(text: &str) -> PoseGraph {
     Reader::new("graph", text.as_bytes()).poses().unwrap().value
 }
 
@@ -101,7 +101,7 @@ fn checked(graph: &PoseGraph, settings: &Settings) -> Answer<PoseEstimate> {
 }
 
 #[track_caller]
-fn proved(graph: &PoseGraph) -> PoseEstimate {
+pub fn proved(graph: &PoseGraph) -> PoseEstimate {
     let answer = Poses::new(graph).solve(&Settings::default()).unwrap();
     assert_eq!(answer.status, Status::Optimal);
     let found = answer.rounded.unwrap();
@@ -217,7 +217,7 @@ fn shuffling_and_renumbering_change_nothing() {
 }
 
 #[test]
-fn each_component_is_anchored_at_its_fixed_vertex_or_else_its_first_node() {
+fn each_component_is_anchored_at_its_fixed_vertex_or_else_at_the_vertex_line_of_its_first_pose() {
     let graph = read(&format!(
         "VERTEX_SE2 1 9 9 1\nVERTEX_SE2 6 10 20 {}\nVERTEX_SE2 8 3 4 0\nFIX 6 6\n\
          EDGE_SE2 2 1 1 0 0\nEDGE_SE2 5 6 2 0 0\n",
@@ -226,11 +226,11 @@ fn each_component_is_anchored_at_its_fixed_vertex_or_else_its_first_node() {
     let answer = Poses::new(&graph).solve(&Settings::default()).unwrap();
     let found = answer.rounded.unwrap();
     let expected = array![
-        [0.0, 0.0],
-        [-1.0, 0.0],
+        [9.0, 9.0],
+        [9.0 - 1.0_f64.cos(), 9.0 - 1.0_f64.sin()],
         [10.0, 18.0],
         [10.0, 20.0],
-        [0.0, 0.0]
+        [3.0, 4.0]
     ];
     assert_abs_diff_eq!(found.trajectory.translations, expected, epsilon = 1e-12);
     assert_abs_diff_eq!(
@@ -241,22 +241,6 @@ fn each_component_is_anchored_at_its_fixed_vertex_or_else_its_first_node() {
     assert_eq!(found.components, [0, 0, 1, 1, 2]);
     let warnings = answer.relaxation.warnings.join("\n");
     assert!(warnings.contains("3 connected components"));
-}
-
-#[test]
-fn two_fixed_vertices_in_one_component_are_refused() {
-    let graph = read("VERTEX_SE2 7 5 0 0\nFIX 3\nFIX 7\nEDGE_SE2 3 4 1 0 0\nEDGE_SE2 4 7 1 0 0\n");
-    let settings = Settings::default();
-    for outcome in [
-        Poses::new(&graph).solve(&settings),
-        Rotations::new(&graph).solve(&settings),
-    ] {
-        let message = outcome.unwrap_err().to_string();
-        assert!(
-            message.contains("3 and 7") && message.contains("--ignore FIX"),
-            "{message}"
-        );
-    }
 }
 
 #[test]
@@ -295,6 +279,7 @@ fn a_relaxation_that_is_not_tight_gives_poses_and_a_bound_and_says_so() {
         assert_eq!((answer.status, found.optimality), (Status::Optimal, None));
         assert!(answer.relaxation.rank() > dimension);
         assert!(answer.relaxation.warnings[0].contains("not tight"));
+        assert!(answer.relaxation.warnings[0].contains("--robust"));
         let unpolished = Poses::new(&graph)
             .rounds(1)
             .polish(0)
@@ -304,6 +289,16 @@ fn a_relaxation_that_is_not_tight_gives_poses_and_a_bound_and_says_so() {
         let capped = checked(&graph, &settings(|s| s.max_rank(dimension)));
         assert_eq!(capped.status, Status::RankLimit);
     }
+}
+
+#[test]
+fn a_large_loose_relaxation_ends_early_with_a_bound_and_is_not_called_optimal() {
+    let (graph, _) = noisy_rotations(3, 1500, 60, 0.3, 1).unwrap();
+    let answer = Rotations::new(&graph).solve(&Settings::default()).unwrap();
+    let (found, relaxed) = (answer.rounded.unwrap(), answer.relaxation);
+    assert_eq!((answer.status, found.optimality), (Status::Stalled, None));
+    assert!(relaxed.warnings[0].contains("not tight"));
+    assert!((0.5 * found.value..relaxed.objective).contains(&found.bound.unwrap()));
 }
 
 #[test]

@@ -27,9 +27,6 @@ fn assert_numbers(line: &str, expected: &[f64]) {
 #[test]
 fn the_report_has_the_cost_and_the_worst_measurements_of_both_kinds() {
     let folder = Folder::new().with("line.g2o", LINE);
-    for command in ["poses", "rotations"] {
-        (folder.run(&format!("{command} line.g2o"))).fails(1, "--ignore landmarks");
-    }
     let report =
         folder.report("poses line.g2o --ignore landmarks --solution run.npz --residuals edges.csv");
     assert_relative_eq!(number(&report["rounded"]), 0.03, max_relative = 1e-9);
@@ -40,7 +37,7 @@ fn the_report_has_the_cost_and_the_worst_measurements_of_both_kinds() {
             .unwrap()
             .contains("landmarks")
     );
-    assert!(report.get("chi_squared").is_none());
+    assert_relative_eq!(number(&report["chi_squared"]), 0.03, max_relative = 1e-9);
     assert_abs_diff_eq!(
         number(&report["residuals"]["worst"][0]["degrees"]),
         0.0,
@@ -59,9 +56,7 @@ fn the_report_has_the_cost_and_the_worst_measurements_of_both_kinds() {
         folder.report("poses line.g2o --ignore landmarks --start run.npz")["iterations"],
         0
     );
-    let summary = folder
-        .run("poses line.g2o --ignore landmarks --refine")
-        .exits(0);
+    let summary = folder.run("poses line.g2o --ignore landmarks").exits(0);
     summary.prints(&[
         "3 poses",
         "global optimum",
@@ -101,7 +96,7 @@ fn refining_changes_the_output_and_not_the_certified_cost() {
     // Two measurements of one step, each sure of another axis: χ² takes x from one and y from the other.
     let pair = "EDGE_SE2 0 1 1 0 0 9 0 0 1 0 1\nEDGE_SE2 0 1 2 1 0 1 0 0 9 0 1\n";
     let folder = Folder::new().with("pair.g2o", pair);
-    let report = folder.report("poses pair.g2o --refine -o out.csv --solution run.npz");
+    let report = folder.report("poses pair.g2o -o out.csv --solution run.npz");
     assert_relative_eq!(number(&report["rounded"]), 1.8, max_relative = 1e-9);
     assert_relative_eq!(
         number(&report["initial_chi_squared"]),
@@ -115,6 +110,11 @@ fn refining_changes_the_output_and_not_the_certified_cost() {
     );
     let translations = folder.solution("run.npz").translations.unwrap();
     assert_abs_diff_eq!(translations[[1, 0]], 1.5, epsilon = 1e-9);
+
+    let report = folder.report("poses pair.g2o --no-refine -o out.csv");
+    assert!(report.get("chi_squared").is_none());
+    let table = folder.text("out.csv");
+    assert_numbers(table.lines().nth(2).unwrap(), &[1.0, 1.5, 0.5, 0.0, 0.0]);
 }
 
 #[test]
@@ -133,7 +133,7 @@ fn an_indefinite_information_matrix_is_a_warning_until_it_is_refined() {
 #[test]
 fn what_needs_poses_is_refused_without_rounding() {
     let folder = Folder::new().with("line.g2o", LINE);
-    for flag in ["--refine", "--draw map.svg", "-o out.g2o"] {
+    for flag in ["--refine", "--robust", "--draw map.svg", "-o out.g2o"] {
         folder
             .run(&format!(
                 "poses line.g2o --ignore landmarks --rounds 0 {flag}"
@@ -178,6 +178,67 @@ fn a_generated_path_without_noise_is_solved_to_its_truth() {
         assert_numbers(
             line,
             &Vec::from_iter(expected.split(' ').map(|field| field.parse().unwrap())),
+        );
+    }
+}
+
+#[test]
+fn landmarks_move_with_the_poses_in_the_frame_of_the_input() {
+    let text = "VERTEX_SE2 0 10 20 0\nVERTEX_XY 5 0 0\nEDGE2 0 1 2 0 0 1 0 1 3 0 0\n\
+                EDGE_SE2_XY 1 5 1 1 1 0 1\n";
+    let folder = Folder::new().with("park.g2o", text);
+    (folder.run("poses park.g2o -o out.g2o --draw map.svg --solution run.npz"))
+        .exits(0)
+        .prints(&["2 poses, 1 landmark, 2 edges", "from 1 to landmark 5"]);
+    let written = folder.text("out.g2o");
+    let lines = Vec::from_iter(written.lines());
+    assert!(lines[2].starts_with("VERTEX_XY"));
+    assert_numbers(lines[2], &[5.0, 13.0, 21.0]);
+    assert_eq!(lines[3], "EDGE_SE2 0 1 2 0 0 1 0 0 1 0 3");
+    let landmarks = folder.solution("run.npz").landmarks.unwrap();
+    assert_abs_diff_eq!(landmarks[[0, 0]], 13.0, epsilon = 1e-9);
+    assert!(folder.text("map.svg").contains("landmarks: 1"));
+}
+
+#[test]
+fn outliers_are_listed_by_their_places_in_the_file_and_are_drawn() {
+    // The self-loop and the ignored prior have the places 0 and 1.
+    let edges = [
+        "3 3 0", "0 1 1", "1 2 1", "2 3 1", "0 2 2", "3 0 40", "1 3 2",
+    ];
+    let mut lines = edges.map(|edge| format!("EDGE_SE2 {edge} 0 0 100 0 0 100 0 100\n"));
+    lines[0] += "EDGE_PRIOR_SE2_XY 0 5 5 1 0 1\n";
+    let folder = Folder::new().with("false.g2o", &lines.concat());
+    let command = "poses false.g2o --robust --ignore priors";
+    let report = folder.report(&format!(
+        "{command} --solution run.npz --residuals all.csv --draw map.svg"
+    ));
+    assert!(report["outliers"] == 1 && report["rounded_optimal"] == true);
+    assert!(report["rejected"][0]["from"] == 3 && report["rejected"][0]["index"] == 6);
+    assert_eq!(folder.solution("run.npz").outliers.unwrap().to_vec(), [6]);
+    let table = folder.text("all.csv");
+    let rejected = Vec::from_iter(table.lines().filter(|row| row.ends_with(",1")));
+    assert_numbers(&rejected.concat(), &[3.0, 0.0, 0.0, 43.0, 1.0]);
+    assert!(folder.text("map.svg").contains("rejected: 1"));
+    (folder.run(command).exits(0)).prints(&["for the measurements kept", "from 3 to 0"]);
+}
+
+#[test]
+fn timestamps_stay_distinct_for_the_symbol_keys_of_gtsam() {
+    let key = |letter: u8, index: u64| u64::from(letter) << 56 | index;
+    for (keys, expected) in [
+        ([key(b'x', 4), key(b'x', 5), key(b'x', 9)], ["4", "5", "9"]),
+        ([key(b'a', 0), key(b'a', 1), key(b'b', 0)], ["0", "1", "2"]),
+        ([1 << 60, (1 << 60) + 1, (1 << 60) + 2], ["0", "1", "2"]),
+    ] {
+        let edge = |k: usize| format!("EDGE_SE2 {} {} 1 0 0\n", keys[k], keys[k + 1]);
+        let folder = Folder::new().with("keys.g2o", &(edge(0) + &edge(1)));
+        folder.run("poses keys.g2o -o out.tum").exits(0);
+        let text = folder.text("out.tum");
+        assert!(
+            text.lines()
+                .map(|line| line.split(' ').next().unwrap())
+                .eq(expected)
         );
     }
 }

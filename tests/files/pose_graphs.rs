@@ -105,21 +105,79 @@ fn an_ill_conditioned_information_matrix_never_gives_too_high_a_weight() {
 #[test]
 fn a_bad_measurement_is_refused_with_its_line() {
     for (text, from, to, line, cause) in [
-        (PLANE, " 40", " 0", "line 4", "information"),
+        (PLANE, " 40", " 1e-300", "line 4", "information"),
         (PLANE, " 40", " -40", "line 4", "information"),
         (PLANE, "-1.25", "nan", "line 5", "not finite"),
         (PLANE, " 0 2.5", "", "line 5", "missing"),
         (PLANE, " 2.5", " 2.5 1", "line 5", "too many"),
         (SPACE, "0.6 0.8", "0 0", "line 2", "quaternion is zero"),
-        (SPACE, "4 0 0 4 0 4", "4 0 0 4 0 0", "line 2", "information"),
+        (SPACE, "4 0 0 4 0 4", "4 0 1 4 0 0", "line 2", "information"),
         (SPACE, "2 1 0 2 0 3", "2 3 0 2 0 3", "line 3", "definite"),
     ] {
         assert_refused(reader(&text.replace(from, to)).poses(), &[line, cause]);
     }
     let mixed = format!("{PLANE}{SPACE}");
     assert_refused(reader(&mixed).poses(), &["line 6", "mixed"]);
-    let toro = "EDGE2 0 1 0 0 0 1 0 1 1 0 0\n";
-    assert_refused(reader(toro).poses(), &["EDGE2", "EDGE_SE2"]);
+    for (text, cause) in [
+        ("EDGE_SE2 0 1 0 0 0 0 0 0 0 0 0", "zero"),
+        (
+            "EDGE_SE2 0 1 0 0 0\nEDGE_SE2_XY 0 1 2 2",
+            "landmark here, and of a pose",
+        ),
+        ("EDGE_SE3_TRACKXYZ 0 1 7 1 2 3", "sensor 7 is not defined"),
+        (
+            "VERTEX_SE2 0 0 0 0\nEDGE_SE2 0 1 1 0 0\nFIX 0 1",
+            "vertex 1 is fixed",
+        ),
+        (
+            "VERTEX_XY 4 0 0\nVERTEX_XY 4 1 0\nEDGE_SE2_XY 0 4 1 1",
+            "twice",
+        ),
+    ] {
+        assert_refused(reader(text).poses(), &["line", cause]);
+    }
+}
+
+#[test]
+fn the_records_of_toro_are_their_twins_in_g2o() {
+    let toro = "VERTEX2 4 1 2 3\nEDGE2 4 9 1.5 -2 0.5 2 1 3 40 0.25 0.5\n";
+    let g2o = "VERTEX_SE2 4 1 2 3\nEDGE_SE2 4 9 1.5 -2 0.5 2 1 0.25 3 0.5 40\n";
+    assert_eq!(poses(toro), poses(g2o));
+    // A quarter turn of roll and then one of yaw take x to y, y to z and z to x.
+    let right = std::f64::consts::FRAC_PI_2;
+    let turned = poses(&format!("EDGE3 0 1 1 2 3 {right} 0 {right}")).measurements()[0];
+    let expected = array![[0.0, 0.0, 1.0], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0]];
+    assert_abs_diff_eq!(turned.rotation(), expected, epsilon = 1e-15);
+    let pitched = poses(&format!("EDGE3 0 1 1 2 3 0 {right} {right}")).measurements()[0];
+    assert_abs_diff_eq!(
+        pitched.rotation().column(2),
+        array![0.0, 1.0, 0.0],
+        epsilon = 1e-15
+    );
+}
+
+#[test]
+fn landmarks_priors_and_sensors_are_written_back() {
+    let identity = "1 0 0 0 0 0 1 0 0 0 0 1 0 0 0 1 0 0 1 0 1";
+    let plane = "VERTEX_SE2 0 1 2 0\nVERTEX_XY 7 3 4\nEDGE_SE2_XY 0 7 2 2 3 1 2\n\
+                 EDGE_PRIOR_SE2 0 1 2 0 1 0 0 2 0 3\nFIX 7\n";
+    let space = format!(
+        "PARAMS_SE3OFFSET 0 0 0 0 0 0 0 1\nPARAMS_SE3OFFSET 1 1 2 3 1 0 0 0\n\
+         VERTEX_SE3:QUAT 0 0 0 0 0 0 0 1\nVERTEX_TRACKXYZ 7 3 4 5\n\
+         EDGE_SE3_TRACKXYZ 0 7 1 2 2 2 3 1 0 2 0 4\nEDGE_SE3_PRIOR 0 0 1 2 3 0 0 0 1 {identity}\n\
+         EDGE_POINTXYZ_PRIOR 7 1 1 1 1 0 0 1 0 1\n"
+    );
+    for text in [plane, &space] {
+        assert_eq!(
+            written(|out| write_pose_graph(&poses(text), None, out)),
+            text
+        );
+    }
+    let apart = written(|out| write_pose_graph(&poses("LANDMARK2 4 4 1 2 1 0 1"), None, out));
+    assert_eq!(
+        apart,
+        "VERTEX_SE2 4 0 0 0\nVERTEX_XY 5 1 2\nEDGE_SE2_XY 4 5 1 2 1 0 1\n"
+    );
 }
 
 #[test]
@@ -135,22 +193,26 @@ fn a_whole_measurement_has_its_translation_and_both_weights() {
 }
 
 #[test]
-fn a_record_that_is_not_used_is_refused_unless_it_is_ignored() {
-    for (record, kind) in [
-        ("VERTEX_XY 9 1 1", "landmarks"),
-        ("EDGE_SE2_XY 0 9 1 1 1 0 1", "landmarks"),
-        ("edge_se3_trackxyz 0 9 0 1 1 1 1 0 0 1 0 1", "landmarks"),
-        ("LANDMARK2 0 9 1 1 1 0 1", "landmarks"),
-        ("EDGE_PRIOR_SE2 0 0 0 0 1 0 0 1 0 1", "priors"),
-        ("EDGE_PRIOR_SE2_XY 0 0 0 1 0 1", "priors"),
+fn a_record_is_used_or_refused_unless_it_is_ignored() {
+    for (record, kind, is_used) in [
+        ("VERTEX_XY 9 1 1", "landmarks", true),
+        ("edge_se2_xy 0 9 1 1 1 0 1", "landmarks", true),
+        ("LANDMARK2 0 9 1 1 1 0 1", "landmarks", true),
+        ("EDGE_BEARING_SE2_XY 0 9 1 1", "landmarks", false),
+        ("EDGE_PRIOR_SE2 0 0 0 0 1 0 0 1 0 1", "priors", true),
+        ("EDGE_PRIOR_SE2_XY 0 0 0 1 0 1", "priors", true),
         (
             "EDGE_SE2_SWITCHABLE 0 1 2 0 0 0 1 0 0 1 0 1",
             "EDGE_SE2_SWITCHABLE",
+            false,
         ),
-        ("EDGE_S", "EDGE_S"),
+        ("EDGE_S", "EDGE_S", false),
     ] {
         let text = edge(0, 1) + record;
-        assert_refused(reader(&text).poses(), &["line 2", "--ignore", kind]);
+        match is_used {
+            true => assert_ne!(poses(&text), poses(&edge(0, 1))),
+            false => assert_refused(reader(&text).poses(), &["line 2", "--ignore", kind]),
+        }
         let tag = record.split(' ').next().unwrap();
         for ignored in [kind, tag] {
             let parsed = reader(&text).ignore(ignored).poses().unwrap();

@@ -1,6 +1,7 @@
-//! g2o pose graphs, and trajectories as g2o and TUM files.
+//! g2o and TORO pose graphs, and trajectories as g2o and TUM files.
 
 mod read;
+mod records;
 mod write;
 
 use super::opened::Opened;
@@ -10,16 +11,9 @@ pub use read::G2oFile;
 pub use write::{write_pose_graph, write_tum};
 
 pub(super) fn is_record(text: &str) -> bool {
-    let tags = [
-        "VERTEX_SE",
-        "EDGE_SE",
-        "VERTEX_XY",
-        "VERTEX2",
-        "VERTEX3",
-        "EDGE2",
-        "EDGE3",
-    ];
-    tags.iter().any(|tag| starts_with_keyword(text, tag)) && split_numbers(text).count() > 3
+    let prefixes = ["VERTEX_SE", "EDGE_SE", "PARAMS_SE"].into_iter();
+    let mut tags = prefixes.chain(records::RECORDS.iter().map(|record| record.tag));
+    tags.any(|tag| starts_with_keyword(text, tag)) && split_numbers(text).count() > 3
 }
 
 /// Reads a file. Its lines are kept only if `keep_lines` is true.

@@ -1,20 +1,21 @@
-//! The records of a g2o file.
+//! A pose graph from the lines of a g2o or TORO file.
 
-use glam::{DMat3, DVec3};
+use std::collections::BTreeMap;
 
+use super::records::{Content, Layout, Record};
+use super::write::write_measurement;
 use crate::Result;
 use crate::io::ignore::Ignored;
 use crate::io::message::{fault, quoted};
 use crate::io::text::{Fields, Line, Text, is_data};
 use crate::problems::information::Information;
-use crate::problems::pose_graph::Pose;
-use crate::problems::{NodeNames, PoseGraph, PoseMeasurement, limits, so3};
-
-/// Up to this angle, what its digits lose in reading is among the usual errors of a rotation.
-const USUAL_ANGLE: f64 = 8.0;
+use crate::problems::measurement::Pose;
+use crate::problems::pose_graph::Vertex;
+use crate::problems::{MeasurementKind, NodeNames, PoseGraph, limits};
 
 const CORRECT_IT: &str = "correct the line or remove it";
 const OWN_IDS: &str = "if the file joins the graphs of several robots, give each its own ids";
+const NO_ROTATION: &str = "the quaternion is zero, or under 1e-290";
 
 /// A pose graph with the text that it was read from, which can be [written](Self::write) again with
 /// other poses.
@@ -31,22 +32,24 @@ impl G2oFile {
     }
 }
 
+/// Whether a vertex is a landmark, and its id. Poses and landmarks are numbered apart.
+pub(super) type Id = (bool, u64);
+
 /// The lines of a file.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Source {
-    /// All but those that define a pose, each with a newline.
+    /// All but the vertex lines, each with a newline. TORO's edges are there as g2o's.
     pub(super) text: Vec<u8>,
-    /// Where in `text` each of those stood, and its id.
-    pub(super) vertices: Vec<(usize, u64)>,
+    /// Where in `text` each vertex line stood.
+    pub(super) vertices: Vec<(usize, Id)>,
 }
 
-/// A pose as a file gives it: x, y and the angle, or x, y, z and the quaternion.
-type Digits = [f64; 7];
-
-struct Vertex {
-    id: u64,
+/// A line that gives the pose of a vertex or of a sensor.
+struct Definition<K> {
+    id: K,
     line: u64,
-    pose: Digits,
+    /// Absent if its quaternion is zero, as that of a placeholder may be.
+    pose: Option<Pose>,
 }
 
 /// What has been read so far.
@@ -54,140 +57,167 @@ struct Vertex {
 struct Records {
     /// The measurements, once a record has given the dimension. Their ends are set last.
     graph: Option<PoseGraph>,
-    vertices: Vec<Vertex>,
-    /// The ids at the ends of each measurement.
+    vertices: Vec<Definition<Id>>,
+    sensors: Vec<Definition<u64>>,
+    /// The ids at the ends of each measurement. A prior has its one id twice.
     ends: Vec<[u64; 2]>,
+    /// The index of each measurement that names a sensor, the id of that sensor, and the line.
+    sensor_uses: Vec<(usize, u64, u64)>,
+    /// The id of each landmark that must differ from those of the poses, and its first line.
+    shared_ids: BTreeMap<u64, u64>,
+    /// The records of measurements, those that were left out included.
+    measured: u32,
     /// Whether the edges have information matrices, once there is an edge.
     has_information: Option<bool>,
     /// The id of each self-loop.
     loops: Vec<u64>,
-    fixed: Vec<u64>,
+    /// Each id after `FIX`, and its line.
+    fixed: Vec<(u64, u64)>,
     /// Whether any record was left out at the user's request.
     has_ignored: bool,
-    source: Source,
 }
 
 /// Reads a file. Its [`Source`] is empty unless `keep_lines` is true.
 pub(super) fn read(text: &mut Text<'_>, ignored: &Ignored, keep_lines: bool) -> Result<G2oFile> {
-    let mut records = Records::default();
+    let (mut records, mut source) = (Records::default(), Source::default());
     while let Some(line) = text.next_line()? {
-        let vertices = records.vertices.len();
-        if is_data(line.text) {
-            records.add(line, ignored)?;
+        let (vertices, edges) = (records.vertices.len(), records.ends.len());
+        let record = is_data(line.text).then(|| records.add(line, ignored));
+        let is_toro = record
+            .transpose()?
+            .flatten()
+            .is_some_and(|it| it.layout == Layout::Toro);
+        if !keep_lines {
+            continue;
         }
-        if keep_lines {
-            let source = &mut records.source;
-            if let Some(vertex) = records.vertices.get(vertices) {
-                limits::push(&mut source.vertices, (source.text.len(), vertex.id))?;
-            } else {
-                source.text.extend_from_slice(line.text.as_bytes());
-                source.text.push(b'\n');
-            }
+        if let Some(vertex) = records.vertices.get(vertices) {
+            limits::push(&mut source.vertices, (source.text.len(), vertex.id))?;
+        } else if let Some((graph, &ends)) = records.graph.as_ref().zip(records.ends.get(edges))
+            && is_toro
+        {
+            write_measurement(&mut source.text, graph, edges, ends).expect("g2o has this record");
+        } else {
+            source.text.extend_from_slice(line.text.as_bytes());
+            source.text.push(b'\n');
         }
     }
-    records.finish(text)
+    let graph = records.finish(text)?;
+    Ok(G2oFile { graph, source })
 }
 
 impl Records {
-    fn add(&mut self, line: Line<'_>, ignored: &Ignored) -> Result<()> {
+    /// Takes in a line, and returns its kind of record if it defines anything.
+    fn add(&mut self, line: Line<'_>, ignored: &Ignored) -> Result<Option<&'static Record>> {
         let mut fields = line.fields();
         let tag = fields.next().unwrap_or_default();
-        let is = |known: &str| tag.eq_ignore_ascii_case(known);
-        if ignored.skips(tag) {
-            self.has_ignored = true;
-            return Ok(());
-        }
-        let is_edge = is("EDGE_SE2") || is("EDGE_SE3:QUAT");
-        if !(is_edge || is("VERTEX_SE2") || is("VERTEX_SE3:QUAT")) {
-            if is("FIX") {
-                return fields
-                    .try_for_each(|id| limits::push(&mut self.fixed, line.whole(id, "id")?));
+        let record = Record::named(tag);
+        let has = |word: &str| tag.to_ascii_uppercase().contains(word);
+        let (classes, is_measurement) = match record {
+            Some(known) => (
+                known.classes(),
+                matches!(known.content, Content::Measurement(_)),
+            ),
+            None if has("PARAMS_") => (&[][..], false),
+            None if has("PRIOR") => (&["priors"][..], has("EDGE")),
+            None if has("XY") || has("BEARING") || has("LANDMARK") => {
+                (&["landmarks"][..], has("EDGE"))
             }
-            return self.leave_out(tag, line.number, ignored);
-        }
-        let dimension = if tag.ends_with('2') { 2 } else { 3 };
-        if self.graph.is_none() {
-            self.graph = Some(PoseGraph::new(dimension, 0)?);
-        }
-        if self.graph.as_ref().map(PoseGraph::dimension) != Some(dimension) {
-            let remedy = "keep each kind in a file of its own";
-            return Err(fault(line.number, "2-D and 3-D records are mixed", remedy));
-        }
-        if is_edge {
-            return self.add_edge(fields, dimension, line.number);
-        }
-        let vertex = Vertex {
-            id: fields.whole("id")?,
-            line: line.number,
-            pose: read_digits(&mut fields, dimension)?,
+            None => (&[][..], has("EDGE")),
         };
-        fields.end()?;
-        limits::push(&mut self.vertices, vertex)
-    }
-
-    /// Leaves out a record that is not used, if it cannot change the answer or its class is ignored.
-    fn leave_out(&mut self, tag: &str, line: u64, ignored: &Ignored) -> Result<()> {
-        let name = tag.to_ascii_uppercase();
-        let has = |words: &[&str]| words.iter().any(|word| name.contains(word));
-        let (what, kind) = if name.starts_with("PARAMS_") {
-            // Parameters serve only other records, which are themselves refused or ignored.
-            return Ok(());
-        } else if has(&["PRIOR"]) {
-            ("is a prior, and priors are not supported", "priors")
-        } else if has(&["XY", "BEARING", "LANDMARK"]) {
-            (
-                "belongs to a landmark, and landmarks are not supported",
-                "landmarks",
-            )
-        } else if ["EDGE2", "EDGE3", "VERTEX2", "VERTEX3"].contains(&name.as_str()) {
-            let cause = format!("{} is a record of TORO, which is not read", quoted(tag));
-            return Err(fault(
-                line,
-                cause,
-                "convert the file to EDGE_SE2 or EDGE_SE3:QUAT records",
-            ));
-        } else {
-            let cause = format!(
-                "the record {} is unknown, and may change the answer",
-                quoted(tag)
-            );
-            let remedy = "fetch a truncated file again, or leave such records out with --ignore and their name";
-            return Err(fault(line, cause, remedy));
-        };
-        if ignored.skips(kind) {
+        self.measured = self.measured.saturating_add(is_measurement.into());
+        if ignored.skips(tag) || classes.iter().any(|class| ignored.skips(class)) {
             self.has_ignored = true;
-            return Ok(());
+            return Ok(None);
         }
-        let remedy = format!("give --ignore {kind} to solve the graph without them");
-        Err(fault(line, format!("{} {what}", quoted(tag)), remedy))
+        let Some(record) = record else {
+            if tag.eq_ignore_ascii_case("FIX") {
+                for id in fields {
+                    limits::push(&mut self.fixed, (line.whole(id, "id")?, line.number))?;
+                }
+            } else if !has("PARAMS_") {
+                // Other parameters serve only records that are themselves refused or ignored.
+                return Err(unknown(tag, line.number, classes));
+            }
+            return Ok(None);
+        };
+        if record.content != Content::Sensor {
+            self.check_dimension(record.dimension, line.number)?;
+        }
+        if let Content::Measurement(kind) = record.content {
+            self.add_measurement(record, kind, fields, line.number)?;
+            return Ok(Some(record));
+        }
+        let (id, line) = (fields.whole("id")?, line.number);
+        let (pose, _) = record.read_pose(&mut fields)?;
+        fields.end()?;
+        if record.content == Content::Sensor {
+            limits::push(&mut self.sensors, Definition { id, line, pose })?;
+        } else {
+            let id = (record.content == Content::Landmark, id);
+            limits::push(&mut self.vertices, Definition { id, line, pose })?;
+        }
+        Ok(Some(record))
     }
 
-    fn add_edge(&mut self, mut fields: Fields<'_>, dimension: usize, line: u64) -> Result<()> {
-        let ends = [fields.whole("first id")?, fields.whole("second id")?];
-        let digits = read_digits(&mut fields, dimension)?;
-        let information = self.read_information(fields, dimension, line)?;
-        let pose = pose_of(digits, dimension, line)?;
-        let Some(mut measurement) = PoseMeasurement::new((0, 0), pose, &information) else {
-            let cause = "the information on the rotation is zero, negative or not positive \
-                         definite, or is under 1e-290";
-            return Err(fault(line, cause, CORRECT_IT));
+    fn check_dimension(&mut self, dimension: usize, line: u64) -> Result<()> {
+        match &self.graph {
+            None => self.graph = Some(PoseGraph::new(dimension, 0)?),
+            Some(graph) if graph.dimension() == dimension => {}
+            Some(_) => {
+                let remedy = "keep each kind in a file of its own";
+                return Err(fault(line, "2-D and 3-D records are mixed", remedy));
+            }
+        }
+        Ok(())
+    }
+
+    fn add_measurement(
+        &mut self,
+        record: &Record,
+        kind: MeasurementKind,
+        mut fields: Fields<'_>,
+        line: u64,
+    ) -> Result<()> {
+        let ends = match kind {
+            MeasurementKind::Prior | MeasurementKind::LandmarkPrior => [fields.whole("id")?; 2],
+            _ => [fields.whole("first id")?, fields.whole("second id")?],
         };
-        if ends[0] == ends[1] {
+        let sensor = record
+            .has_sensor()
+            .then(|| fields.whole("id of the sensor"))
+            .transpose()?;
+        let (pose, rotation_error) = record.read_pose(&mut fields)?;
+        let information = self.read_information(record, fields, line)?;
+        let pose = pose.ok_or_else(|| fault(line, NO_ROTATION, CORRECT_IT))?;
+        let weights = information.weights();
+        if weights[1].is_none() {
+            let cause = "the information matrix is zero, negative or not positive semidefinite, or \
+                         is under 1e-290";
+            return Err(fault(line, cause, CORRECT_IT));
+        }
+        if kind == MeasurementKind::Relative && ends[0] == ends[1] {
             return limits::push(&mut self.loops, ends[0]);
         }
-        if dimension == 2 && digits[2].abs() > USUAL_ANGLE {
-            measurement.rotation_error += f64::EPSILON * digits[2].abs();
+        if let Some(id) = sensor {
+            limits::push(&mut self.sensor_uses, (self.ends.len(), id, line))?;
+        }
+        let graph = self.graph.as_mut().expect("the record gave the dimension");
+        let mut measurement = graph.unweighted(kind, (0, 0), pose);
+        (measurement.rotation_error, measurement.place) = (rotation_error, self.measured - 1);
+        if measurement.is_of_landmark() && record.tag != "LANDMARK2" {
+            self.shared_ids.entry(ends[1]).or_insert(line);
         }
         limits::push(&mut self.ends, ends)?;
-        let graph = self.graph.as_mut().expect("the record gave the dimension");
-        graph.push(measurement, &information, || format!("on line {line}"))
+        graph.push(measurement, (&information, weights), || {
+            format!("on line {line}")
+        })
     }
 
-    /// The information matrix whose upper triangle ends a record, or the identity if no edge has one.
+    /// The information matrix that ends a record, or the identity if no edge has one.
     fn read_information(
         &mut self,
-        mut fields: Fields<'_>,
-        dimension: usize,
+        record: &Record,
+        fields: Fields<'_>,
         line: u64,
     ) -> Result<Information> {
         let is_given = fields.clone().next().is_some();
@@ -200,59 +230,66 @@ impl Records {
             let remedy = "give one for every edge or for none, or fetch a truncated file again";
             return Err(fault(line, cause, remedy));
         }
-        if !is_given {
-            return Ok(Information::isotropic(dimension, 1.0, 1.0));
+        if is_given {
+            return record.read_information(fields);
         }
-        let mut entries = [0.0; 21];
-        for entry in &mut entries[..Information::triangle_length(dimension)] {
-            *entry = fields.real("information entry")?;
-        }
-        fields.end()?;
-        Ok(Information::from_upper_triangle(dimension, &entries))
+        let rotation = f64::from(record.layout != Layout::Position);
+        Ok(Information::isotropic(record.dimension, 1.0, rotation))
     }
 
-    fn finish(mut self, text: &mut Text<'_>) -> Result<G2oFile> {
+    fn finish(mut self, text: &mut Text<'_>) -> Result<PoseGraph> {
         let is_of_use = self.has_information.is_some() || !self.has_ignored;
-        let Some(mut graph) = self.graph.take().filter(|_| is_of_use) else {
-            let cause = "there are no records of measurements";
+        let graph = self.graph.take().filter(|_| is_of_use);
+        let ids = graph.as_ref().map(|graph| self.ids(graph)).transpose()?;
+        let Some((mut graph, ids)) = graph.zip(ids).filter(|it| !it.1[0].is_empty()) else {
+            let cause = "there are no records of measurements between poses";
             return Err(fault(None, cause, "give EDGE_SE2 or EDGE_SE3:QUAT records"));
         };
-        let repeats = self.sort_vertices()?;
+        let repeats = sort(&mut self.vertices, |id| format!("vertex {}", id.1))?;
         self.warn(text, &graph, repeats);
-
-        let mut ids = Vec::new();
-        limits::reserve(
-            &mut ids,
-            self.vertices.len() + 2 * self.ends.len() + self.loops.len(),
-        )?;
-        ids.extend(self.vertices.iter().map(|vertex| vertex.id));
-        ids.extend(self.ends.as_flattened().iter().chain(&self.loops));
-        ids.sort_unstable();
-        ids.dedup();
-        ids.shrink_to_fit();
-        graph.fixed = self.fixed_poses(&ids, graph.dimension(), text)?;
-        let ends = (self.ends.iter()).map(|ends| ends.map(|id| index_of(id, &ids)));
-        graph.connect(NodeNames::numbers(ids.clone())?, ends)?;
-        let source = self.source;
-        Ok(G2oFile { graph, source })
+        if let Some((id, &line)) = self
+            .shared_ids
+            .iter()
+            .find(|it| ids[0].binary_search(it.0).is_ok())
+        {
+            let cause = format!("the id {id} is that of a landmark here, and of a pose elsewhere");
+            return Err(fault(line, cause, "give the landmarks ids of their own"));
+        }
+        for (each, &[i, j]) in graph.measurements.iter_mut().zip(&self.ends) {
+            let j = index_of(j, &ids[usize::from(each.is_of_landmark())]);
+            each.ends = (
+                if each.is_prior() {
+                    j
+                } else {
+                    index_of(i, &ids[0])
+                },
+                j,
+            );
+        }
+        let initial = (self.vertices.iter()).filter_map(|it| Some((vertex(it.id, &ids), it.pose?)));
+        graph.initial = initial.collect();
+        self.attach_sensors(&mut graph)?;
+        self.fix(&mut graph, &ids, text)?;
+        let [poses, landmarks] = ids.map(NodeNames::numbers);
+        graph.set_names(poses?, landmarks?)?;
+        Ok(graph)
     }
 
-    /// Sorts the vertices by id, and counts those that repeat. They must have the same pose.
-    fn sort_vertices(&mut self) -> Result<u64> {
-        self.vertices.sort_by_key(|vertex| vertex.id);
-        let repeats = || {
-            self.vertices
-                .windows(2)
-                .filter(|pair| pair[0].id == pair[1].id)
-        };
-        let different = repeats().filter(|pair| pair[0].pose != pair[1].pose);
-        if let Some([first, second]) = different.min_by_key(|pair| pair[1].line) {
-            let (id, line) = (first.id, first.line);
-            let cause =
-                format!("vertex {id} is defined twice, with another pose than on line {line}");
-            return Err(fault(second.line, cause, OWN_IDS));
+    /// The ascending ids of the poses, and those of the landmarks.
+    fn ids(&self, graph: &PoseGraph) -> Result<[Vec<u64>; 2]> {
+        let mut ids = [self.loops.clone(), Vec::new()];
+        let mut add = |(is_landmark, id): Id| limits::push(&mut ids[usize::from(is_landmark)], id);
+        self.vertices.iter().try_for_each(|vertex| add(vertex.id))?;
+        for (each, &[i, j]) in graph.measurements().iter().zip(&self.ends) {
+            add((each.is_of_landmark(), j))?;
+            each.tail().map_or(Ok(()), |_| add((false, i)))?;
         }
-        Ok(repeats().count() as u64)
+        for ids in &mut ids {
+            ids.sort_unstable();
+            ids.dedup();
+            ids.shrink_to_fit();
+        }
+        Ok(ids)
     }
 
     fn warn(&self, text: &mut Text<'_>, graph: &PoseGraph, repeated_vertices: u64) {
@@ -270,27 +307,96 @@ impl Records {
         }
     }
 
-    /// The nodes that `FIX` marks, with the poses of their vertex lines, or else the identity.
-    fn fixed_poses(
-        &self,
-        ids: &[u64],
-        dimension: usize,
-        text: &mut Text<'_>,
-    ) -> Result<Vec<(usize, Pose)>> {
-        let mut fixed = Vec::new();
-        for &id in &self.fixed {
-            let Ok(node) = ids.binary_search(&id) else {
-                continue;
+    /// Gives each measurement its sensor, unless that has no offset.
+    fn attach_sensors(&mut self, graph: &mut PoseGraph) -> Result<()> {
+        sort(&mut self.sensors, |id| format!("PARAMS_SE3OFFSET {id}"))?;
+        let mut indices = BTreeMap::new();
+        for &(measurement, id, line) in &self.sensor_uses {
+            let Ok(at) = self.sensors.binary_search_by_key(&id, |sensor| sensor.id) else {
+                let remedy =
+                    format!("add `PARAMS_SE3OFFSET {id} 0 0 0 0 0 0 1` if it has no offset");
+                return Err(fault(
+                    line,
+                    format!("the sensor {id} is not defined"),
+                    remedy,
+                ));
             };
-            let pose = match self.vertices.binary_search_by_key(&id, |vertex| vertex.id) {
-                Ok(at) => pose_of(self.vertices[at].pose, dimension, self.vertices[at].line)?,
-                Err(_) => Pose::IDENTITY,
-            };
-            limits::push(&mut fixed, (node, pose))?;
+            let Definition { pose, line, .. } = self.sensors[at];
+            let pose = pose.ok_or_else(|| fault(line, NO_ROTATION, CORRECT_IT))?;
+            if pose != Pose::IDENTITY {
+                let index = indices.entry(id).or_insert_with(|| {
+                    graph.sensors.push(pose);
+                    graph.sensors.len() as u32 - 1
+                });
+                graph.measurements[measurement].sensor = Some(*index);
+            }
         }
-        let unknown = (self.fixed.len() - fixed.len()) as u64;
-        text.warn_of(unknown, "id", "after FIX ignored, since no pose has it");
-        Ok(fixed)
+        Ok(())
+    }
+
+    /// Fixes the vertices that `FIX` marks at the poses of their vertex lines. If one vertex alone
+    /// holds the graph, it needs no line and is then the identity.
+    fn fix(&self, graph: &mut PoseGraph, ids: &[Vec<u64>; 2], text: &mut Text<'_>) -> Result<()> {
+        let known = |&(id, line): &(u64, u64)| {
+            let is_landmark = ids.iter().position(|ids| ids.binary_search(&id).is_ok())? == 1;
+            Some(((is_landmark, id), line))
+        };
+        let marks = Vec::from_iter(self.fixed.iter().filter_map(known));
+        let is_alone = marks.iter().all(|mark| mark.0 == marks[0].0)
+            && !graph.measurements().iter().any(|each| each.is_prior());
+        for &(id, line) in &marks {
+            let pose = match self.vertices.binary_search_by_key(&id, |vertex| vertex.id) {
+                Ok(at) => (self.vertices[at].pose)
+                    .ok_or_else(|| fault(self.vertices[at].line, NO_ROTATION, CORRECT_IT))?,
+                Err(_) if is_alone => Pose::IDENTITY,
+                Err(_) => {
+                    let cause = format!(
+                        "vertex {} is fixed, but no vertex line gives its pose",
+                        id.1
+                    );
+                    return Err(fault(line, cause, "add that line, or give --ignore FIX"));
+                }
+            };
+            graph.fixed.insert(vertex(id, ids), pose);
+        }
+        let unknown = (self.fixed.len() - marks.len()) as u64;
+        text.warn_of(unknown, "id", "after FIX ignored, since no vertex has it");
+        Ok(())
+    }
+}
+
+/// The error for a record that is not read, and belongs to these `classes` of data.
+fn unknown(tag: &str, line: u64, classes: &[&str]) -> crate::Error {
+    let cause = format!(
+        "the record {} is unknown, and may change the answer",
+        quoted(tag)
+    );
+    let class = classes
+        .first()
+        .map_or(String::new(), |class| format!(", or --ignore {class}"));
+    let remedy = format!(
+        "fetch a truncated file again, or leave such records out with --ignore and their name{class}"
+    );
+    fault(line, cause, remedy)
+}
+
+/// Sorts definitions by id, and counts those that repeat. They must have the same pose.
+fn sort<K: Ord + Copy>(all: &mut [Definition<K>], name: impl Fn(K) -> String) -> Result<u64> {
+    all.sort_by_key(|definition| definition.id);
+    let repeats = || all.windows(2).filter(|pair| pair[0].id == pair[1].id);
+    let different = repeats().filter(|pair| pair[0].pose != pair[1].pose);
+    if let Some([first, second]) = different.min_by_key(|pair| pair[1].line) {
+        let (name, line) = (name(first.id), first.line);
+        let cause = format!("{name} is defined twice, with another pose than on line {line}");
+        return Err(fault(second.line, cause, OWN_IDS));
+    }
+    Ok(repeats().count() as u64)
+}
+
+fn vertex((is_landmark, id): Id, ids: &[Vec<u64>; 2]) -> Vertex {
+    match is_landmark {
+        true => Vertex::Landmark(index_of(id, &ids[1])),
+        false => Vertex::Pose(index_of(id, &ids[0])),
     }
 }
 
@@ -301,27 +407,4 @@ fn index_of(id: u64, ids: &[u64]) -> usize {
         return guess;
     }
     ids.partition_point(|&other| other < id)
-}
-
-fn read_digits(fields: &mut Fields<'_>, dimension: usize) -> Result<Digits> {
-    let mut digits = [0.0; 7];
-    for value in &mut digits[..if dimension == 2 { 3 } else { 7 }] {
-        *value = fields.real("pose entry")?;
-    }
-    Ok(digits)
-}
-
-fn pose_of([x, y, third, parts @ ..]: Digits, dimension: usize, line: u64) -> Result<Pose> {
-    if dimension == 2 {
-        return Ok(Pose {
-            rotation: DMat3::from_rotation_z(third),
-            translation: DVec3::new(x, y, 0.0),
-        });
-    }
-    let rotation = so3::from_quaternion(parts);
-    Ok(Pose {
-        rotation: rotation
-            .ok_or_else(|| fault(line, "the quaternion is zero, or under 1e-290", CORRECT_IT))?,
-        translation: DVec3::new(x, y, third),
-    })
 }

@@ -2,15 +2,16 @@
 
 use std::f64::consts::PI;
 
-use glam::{DMat3, DVec3};
-use ndarray::{Array2, aview1};
+use glam::DVec3;
+use ndarray::{Array2, aview1, s};
 use rand::{Rng, SeedableRng};
 
-use super::rotations::{LEAST_NOISE, gaussians, perturbation};
+use super::rotations::{LEAST_NOISE, gaussians, perturbation, uniform};
 use super::{Generator, check_at_least, check_within, room_for};
 use crate::Result;
 use crate::problems::information::Information;
-use crate::problems::{PoseGraph, Trajectory, so3};
+use crate::problems::measurement::Pose;
+use crate::problems::{NodeNames, PoseGraph, Trajectory, so3};
 
 /// The deviation of the turn between two steps about each axis, in radians. The path then keeps its
 /// direction for some twenty steps.
@@ -19,7 +20,13 @@ const TURNING: f64 = 0.3;
 /// The noise in a translation is at most this many steps.
 const MOST_TRANSLATION_NOISE: f64 = 1e6;
 
-/// A robot's path, with noisy odometry and local loop closures.
+/// Each landmark is sighted from this many poses.
+const SIGHTINGS: usize = 5;
+
+/// The deviation along each axis of a landmark from the path, and of a false measurement from zero.
+const RANGE: f64 = 3.0;
+
+/// A robot's path, with noisy odometry and local loop closures, and perhaps landmarks and outliers.
 ///
 /// The robot takes steps of length 1 along its own x axis, and turns at random between them. Each
 /// pose is measured against the next, and each loop closure joins two random poses that are 2 to
@@ -39,6 +46,8 @@ pub struct PosePath {
     dimension: usize,
     nodes: usize,
     loop_closures: usize,
+    landmarks: usize,
+    outliers: usize,
     span: usize,
     rotation_noise: f64,
     translation_noise: f64,
@@ -51,6 +60,8 @@ impl PosePath {
             dimension,
             nodes,
             loop_closures: nodes,
+            landmarks: 0,
+            outliers: 0,
             span: 10,
             rotation_noise: 0.05,
             translation_noise: 0.1,
@@ -60,6 +71,19 @@ impl PosePath {
     /// The measurements beyond those between consecutive poses. Default: as many as poses.
     pub fn loop_closures(mut self, count: usize) -> Self {
         self.loop_closures = count;
+        self
+    }
+
+    /// The landmarks beside the path, each sighted from five poses within the span. Default: 0.
+    pub fn landmarks(mut self, count: usize) -> Self {
+        self.landmarks = count;
+        self
+    }
+
+    /// The false measurements, which come last. Each joins a random pose to a random other pose or
+    /// landmark, by a random motion. Default: 0.
+    pub fn outliers(mut self, count: usize) -> Self {
+        self.outliers = count;
         self
     }
 
@@ -97,7 +121,9 @@ impl PosePath {
             self.translation_noise,
             MOST_TRANSLATION_NOISE,
         )?;
-        let mut graph = PoseGraph::new(d, nodes)?;
+        let landmarks = NodeNames::range(nodes as u32, self.landmarks);
+        let mut graph = PoseGraph::new(d, nodes)?.with_landmarks(landmarks)?;
+        let _: Vec<Pose> = room_for((SIGHTINGS * self.landmarks) as f64 + self.outliers as f64)?;
         let mut rng = Generator::seed_from_u64(seed);
         let mut pairs = room_for(nodes as f64 + self.loop_closures as f64)?;
         pairs.extend((1..nodes).map(|next| (next - 1, next)));
@@ -110,29 +136,77 @@ impl PosePath {
         // A robot records each measurement when it reaches its later end.
         pairs.sort_by_key(|pair| pair.1);
 
-        let (mut rotations, mut translations) = (room_for(nodes as f64)?, room_for(nodes as f64)?);
-        let (mut heading, mut position) = (DMat3::IDENTITY, DVec3::ZERO);
+        let mut poses = room_for(nodes as f64 + self.landmarks as f64)?;
+        let mut pose = Pose::IDENTITY;
         for _ in 0..nodes {
-            rotations.push(heading);
-            translations.push(position);
-            position += heading * DVec3::X;
-            heading = so3::reorthogonalized(heading * perturbation(&mut rng, d, TURNING));
+            poses.push(pose);
+            let (rotation, translation) = (perturbation(&mut rng, d, TURNING), DVec3::X);
+            pose = pose.then(Pose {
+                rotation,
+                translation,
+            });
         }
         let information = self.information();
+        let mut add = |i,
+                       j: usize,
+                       Pose {
+                           rotation,
+                           translation,
+                       }| {
+            let step = aview1(&translation.as_ref()[..d]);
+            match j.checked_sub(nodes) {
+                Some(landmark) => {
+                    graph.add_sighting(i, landmark, step, information.slice(s![..d, ..d]))
+                }
+                None => graph.add(i, j, so3::view(&rotation, d), step, information.view()),
+            }
+        };
+        let offset = |rng: &mut Generator, deviation: f64| {
+            DVec3::from_array(gaussians(rng)) * DVec3::new(1.0, 1.0, (d - 2) as f64) * deviation
+        };
+        for landmark in nodes..nodes + self.landmarks {
+            let first = rng.random_range(0..nodes - longest);
+            poses.push(Pose::at(
+                poses[first + longest / 2].translation + offset(&mut rng, RANGE),
+            ));
+            pairs.extend((0..SIGHTINGS).map(|_| (first + rng.random_range(0..=longest), landmark)));
+        }
         for (i, j) in pairs {
-            let inverse = rotations[i].transpose();
-            let rotation = inverse * rotations[j] * perturbation(&mut rng, d, self.rotation_noise);
-            let error = DVec3::from_array(gaussians(&mut rng)) * self.translation_noise;
-            let step = inverse * (translations[j] - translations[i]) + error;
-            graph.add(
+            let inverse = poses[i].rotation.transpose();
+            let rotation =
+                inverse * poses[j].rotation * perturbation(&mut rng, d, self.rotation_noise);
+            let error = offset(&mut rng, self.translation_noise);
+            let translation = inverse * (poses[j].translation - poses[i].translation) + error;
+            add(
                 i,
                 j,
-                so3::view(&rotation, d),
-                aview1(&step.as_ref()[..d]),
-                information.view(),
+                Pose {
+                    rotation,
+                    translation,
+                },
             )?;
         }
-        let truth = Trajectory::new(&graph, &rotations, Some(&translations));
+        if self.outliers > 0 {
+            check_at_least("number of nodes", nodes, 3)?;
+        }
+        for _ in 0..self.outliers {
+            let (i, j) = loop {
+                let (i, j) = (rng.random_range(0..nodes), rng.random_range(0..poses.len()));
+                if i.abs_diff(j) > 1 {
+                    break (i, j);
+                }
+            };
+            let (rotation, translation) = (uniform(&mut rng, d), offset(&mut rng, RANGE));
+            add(
+                i,
+                j,
+                Pose {
+                    rotation,
+                    translation,
+                },
+            )?;
+        }
+        let truth = Trajectory::new(&graph, &poses, true);
         Ok((graph, truth))
     }
 

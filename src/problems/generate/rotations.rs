@@ -87,7 +87,7 @@ pub(super) fn gaussians<const N: usize>(rng: &mut Generator) -> [f64; N] {
     std::array::from_fn(|_| rng.sample(StandardNormal))
 }
 
-fn uniform(rng: &mut Generator, dimension: usize) -> DMat3 {
+pub(super) fn uniform(rng: &mut Generator, dimension: usize) -> DMat3 {
     if dimension == 2 {
         return DMat3::from_rotation_z(rng.random_range(-PI..PI));
     }

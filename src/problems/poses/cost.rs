@@ -12,8 +12,8 @@ use crate::linalg::cholesky::blocks::{BlockFactor, BlockPattern, Square, factor_
 use crate::linalg::rounding::Sum;
 use crate::memory;
 use crate::problems::information::WEIGHT_SHARE;
+use crate::problems::network::Network;
 use crate::problems::so3;
-use crate::problems::{PoseGraph, PoseMeasurement, limits};
 use crate::sdp::Settings;
 use crate::{Error, Result, Stop};
 
@@ -30,12 +30,13 @@ const MAX_WEIGHT_RATIO: f64 = 1e18;
 /// The share of the tolerance that a proof spends on the errors in the measurements.
 const WEIGHT_SLACK: f64 = 0.01;
 
+/// The same if the world is a node. Map coordinates have errors of a nanometre.
+const WEIGHT_SLACK_IN_MAPS: f64 = 0.05;
+
 /// Σ κ‖Rⱼ − Rᵢ Rᵢⱼ‖² + τ‖tⱼ − tᵢ − Rᵢ tᵢⱼ‖², minimised over the tᵢ.
 pub(super) struct PoseCost {
-    pub(super) dimension: usize,
-    pub(super) nodes: usize,
     /// The measurements, with their weights as they enter the relaxation.
-    pub(super) edges: Vec<PoseMeasurement>,
+    pub(super) network: Network,
     pub(super) pattern: Arc<BlockPattern>,
     /// Σ|Mᵢⱼ| over the rotation rows and columns of the whole quadratic form M.
     pub(super) l1_norm: f64,
@@ -55,25 +56,14 @@ pub(super) struct Evaluation {
 }
 
 impl PoseCost {
-    /// Orders the nodes and factors the Laplacian. Without `translations`, all of them are measured
-    /// as zero, which leaves the cost of the rotations alone.
-    pub(super) fn new(
-        graph: &PoseGraph,
-        translations: bool,
-        settings: &Settings,
-        stop: &Stop,
-    ) -> Result<Self> {
-        let (dimension, nodes) = (graph.dimension(), graph.node_count());
-        limits::check_room(nodes * dimension, graph.measurements().len() * dimension)?;
-        let mut edges = graph.measurements().to_vec();
-        for edge in &mut edges {
-            if !translations {
-                (edge.pose.translation, edge.tau) = (DVec3::ZERO, 1.0);
-            }
-            edge.kappa *= WEIGHT_SHARE;
-            edge.tau *= WEIGHT_SHARE;
+    /// Orders the nodes and factors the Laplacian.
+    pub(super) fn new(mut network: Network, settings: &Settings, stop: &Stop) -> Result<Self> {
+        let taus = network.bridged(|edge| edge.tau);
+        for (edge, tau) in network.edges.iter_mut().zip(taus) {
+            (edge.kappa, edge.tau) = (WEIGHT_SHARE * edge.kappa, WEIGHT_SHARE * tau);
         }
-        let pattern = Arc::new(analyze(&edges, dimension, nodes, settings.memory_limit)?);
+        let edges = &network.edges;
+        let pattern = Arc::new(analyze(&network, settings.memory_limit)?);
         let differences = edges.iter().map(|edge| Square {
             ends: edge.ends,
             weights: [edge.tau],
@@ -82,7 +72,7 @@ impl PoseCost {
         });
         let is_quick = pattern.operation_count(1).operations <= ALWAYS_FACTORED;
         let stop = if is_quick { &Stop::new() } else { stop };
-        let weights = edges.iter().map(|edge| edge.tau);
+        let weights = (edges.iter().map(|edge| edge.tau / edge.weight)).filter(|&tau| tau > 0.0);
         let lightest = weights.clone().fold(f64::INFINITY, f64::min);
         let laplacian = (weights.fold(0.0, f64::max) <= MAX_WEIGHT_RATIO * lightest)
             .then(|| factor_accurately(&pattern, differences, stop));
@@ -92,33 +82,49 @@ impl PoseCost {
                 .reason()
                 .map_or(Error::invalid("pose graph", reason), Error::Stopped));
         };
+        let slack = match network.rotating > network.poses {
+            true => WEIGHT_SLACK_IN_MAPS,
+            false => WEIGHT_SLACK,
+        };
         Ok(Self {
-            dimension,
-            nodes,
-            l1_norm: l1_norm(&edges, dimension, nodes),
-            weight_slack: (WEIGHT_SLACK * settings.tolerance).clamp(128.0 * f64::EPSILON, 1e-6),
-            edges,
+            l1_norm: l1_norm(&network),
+            weight_slack: (slack * settings.tolerance).clamp(128.0 * f64::EPSILON, 1e-6),
+            network,
             pattern,
             laplacian,
         })
+    }
+
+    /// About the multiply-adds of a factorisation for Newton's method, and those of the rest of a step.
+    pub(super) fn step_operations(&self) -> (f64, f64) {
+        let factor = self
+            .pattern
+            .operation_count(3 * (self.network.dimension - 1));
+        (
+            factor.operations,
+            2.0 * factor.entries + 2000.0 * self.network.edges.len() as f64,
+        )
     }
 
     /// The translations that minimise Σ τ‖tⱼ − tᵢ − d‖² for a difference d on each edge, and the
     /// residuals tⱼ − tᵢ − d.
     pub(super) fn fit(&self, differences: impl Iterator<Item = DVec3>) -> (Vec<DVec3>, Vec<DVec3>) {
         let mut residuals = Vec::from_iter(differences.map(|difference| -difference));
-        let mut translations = vec![DVec3::ZERO; self.nodes];
+        let mut translations = vec![DVec3::ZERO; self.network.nodes];
+        if residuals.iter().all(|&residual| residual == DVec3::ZERO) {
+            return (translations, residuals);
+        }
         // The second pass is iterative refinement. It makes the residuals accurate even where they
         // are far smaller than the translations.
         for _ in 0..2 {
-            let mut step = vec![[[0.0; 3]]; self.nodes];
-            for (edge, &residual) in self.edges.iter().zip(&residuals) {
+            let mut step = vec![[[0.0; 3]]; self.network.nodes];
+            for (edge, &residual) in self.network.edges.iter().zip(&residuals) {
                 let ((i, j), weighted) = (edge.ends, residual * edge.tau);
                 step[i][0] = (DVec3::from(step[i][0]) + weighted).into();
                 step[j][0] = (DVec3::from(step[j][0]) - weighted).into();
             }
             self.laplacian.solve(&mut step);
-            for (edge, residual) in self.edges.iter().zip(&mut residuals) {
+            for (edge, residual) in self.network.edges.iter().zip(&mut residuals) {
                 let (i, j) = edge.ends;
                 *residual += DVec3::from(step[j][0]) - DVec3::from(step[i][0]);
             }
@@ -131,13 +137,15 @@ impl PoseCost {
 
     /// The cost at any matrices Rᵢ, which need not be rotations.
     pub(super) fn evaluate(&self, rotations: &[DMat3]) -> Evaluation {
-        let steps = self
-            .edges
-            .iter()
-            .map(|edge| rotations[edge.ends.0] * edge.pose.translation);
+        let steps = self.network.edges.iter().map(|edge| {
+            let step = rotations[edge.ends.0] * edge.pose.translation;
+            (edge.head.iter()).fold(step, |step, head| {
+                step - rotations[edge.ends.1] * head.translation
+            })
+        });
         let (translations, residuals) = self.fit(steps);
-        let (mut cost, mut gradient) = (Sum::default(), vec![DMat3::ZERO; self.nodes]);
-        for (edge, &offset) in self.edges.iter().zip(&residuals) {
+        let (mut cost, mut gradient) = (Sum::default(), vec![DMat3::ZERO; self.network.nodes]);
+        for (edge, &offset) in self.network.edges.iter().zip(&residuals) {
             let (i, j) = edge.ends;
             let residual = edge.rotation_residual(rotations);
             cost.add(
@@ -147,6 +155,9 @@ impl PoseCost {
             gradient[j] += residual * edge.kappa;
             gradient[i] += residual * edge.pose.rotation.transpose() * -edge.kappa
                 - so3::outer(offset, edge.pose.translation) * edge.tau;
+            if let Some(head) = &edge.head {
+                gradient[j] += so3::outer(offset, head.translation) * edge.tau;
+            }
         }
         Evaluation {
             cost: cost.value(),
@@ -157,14 +168,9 @@ impl PoseCost {
 }
 
 /// The symbolic factorisation, if the largest factor of a solve fits in memory.
-fn analyze(
-    edges: &[PoseMeasurement],
-    dimension: usize,
-    nodes: usize,
-    memory_limit: Option<u64>,
-) -> Result<BlockPattern> {
+fn analyze(network: &Network, memory_limit: Option<u64>) -> Result<BlockPattern> {
     // In the plane that is the certificate's, and in space that of Newton's method.
-    let block_bytes = if dimension == 2 {
+    let block_bytes = if network.dimension == 2 {
         3 * 3 * 16
     } else {
         6 * 6 * 8
@@ -183,18 +189,22 @@ fn analyze(
         );
         bytes <= limit
     };
-    let pattern = BlockPattern::new(nodes, edges.iter().map(|edge| edge.ends), fits);
+    let ends = network.edges.iter().map(|edge| edge.ends);
+    let pattern = BlockPattern::new((network.nodes, network.poses), ends, fits);
     pattern.ok_or_else(|| Error::too_large(reason))
 }
 
-fn l1_norm(edges: &[PoseMeasurement], d: usize, nodes: usize) -> f64 {
+/// Σ|Mᵢⱼ| over the rotation rows and columns, without the constant terms and the products of the
+/// offsets at the two ends of an edge.
+fn l1_norm(network: &Network) -> f64 {
+    let (edges, d, nodes) = (&network.edges, network.dimension, network.nodes);
     let norm = |block: DMat3| so3::view(&block, d).fold(0.0, |sum, entry| sum + entry.abs());
     let mut diagonal = vec![DMat3::ZERO; nodes];
     let mut pairs = Vec::with_capacity(edges.len());
-    for (index, edge) in edges.iter().enumerate() {
+    for (index, edge) in edges.iter().enumerate().filter(|it| !it.1.is_loop()) {
         let ((i, j), own) = (edge.ends, DMat3::IDENTITY * edge.kappa);
         diagonal[i] += own + so3::outer(edge.pose.translation, edge.pose.translation) * edge.tau;
-        diagonal[j] += own;
+        diagonal[j] += own + so3::outer(edge.head_offset(), edge.head_offset()) * edge.tau;
         pairs.push(((i.max(j) as u64) << 32 | i.min(j) as u64, index));
     }
     // The measurements of one pair share a block, in which they may cancel.

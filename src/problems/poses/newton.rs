@@ -10,11 +10,16 @@ use glam::{DMat3, DVec3};
 use super::cost::PoseCost;
 use crate::Stop;
 use crate::linalg::cholesky::blocks::{Block, BlockFactor, BlockMatrix, Square, factor_squares};
+use crate::problems::measurement::Pose;
+use crate::problems::network::{Edge, Network};
 use crate::problems::so3;
 
 /// A factor is used again while each step leaves under this share of the Newton decrement. On
 /// the public pose graphs the first factor then lasts to the end.
 const REUSE_BELOW: f64 = 0.1;
+
+/// The same where a factorisation costs over ten other steps, as on a sphere or a torus.
+const REUSE_COSTLY_BELOW: f64 = 0.4;
 
 /// The share of the predicted decrease that a step must achieve (the Armijo condition).
 const SUFFICIENT_DECREASE: f64 = 1e-4;
@@ -25,6 +30,17 @@ const HALVINGS: u32 = 20;
 /// Above this angle in radians, a step in space is also tried as [`accumulated`] turns.
 const LARGE_TURN: f64 = 0.3;
 
+/// The weight that stands for a zero in a Hessian, and never in a cost or a gradient. It keeps a step
+/// finite along a motion that changes no error, such as a turn about the only landmark that two
+/// robots share. A landmark's own rotation is such a motion.
+pub(super) fn damping(network: &Network) -> f64 {
+    1e-8 * if network.least_weight > 0.0 {
+        network.least_weight
+    } else {
+        1.0
+    }
+}
+
 /// Poses, with their cost and half its gradient.
 pub(super) struct Point<const B: usize> {
     pub(super) rotations: Vec<DMat3>,
@@ -33,13 +49,22 @@ pub(super) struct Point<const B: usize> {
     pub(super) gradient: Vec<[f64; B]>,
 }
 
+impl<const B: usize> Point<B> {
+    pub(super) fn pose(&self, node: usize) -> Pose {
+        Pose {
+            rotation: self.rotations[node],
+            translation: self.translations[node],
+        }
+    }
+}
+
 /// A sum of squared residuals, one for each measurement of a pose graph.
 pub(super) trait Model<const B: usize> {
     /// The point with these `rotations`, which the `step` from `origin` has led to.
     fn moved(&self, rotations: Vec<DMat3>, origin: &Point<B>, step: &[[f64; B]]) -> Point<B>;
 
     /// The weighted square of the derivative of one measurement's residual.
-    fn linearized(&self, point: &Point<B>, measurement: usize) -> Square<B>;
+    fn linearized(&self, point: &Point<B>, edge: &Edge) -> Square<B>;
 
     /// Half the Hessian, if the model has it.
     fn hessian(&self, _: &Point<B>) -> Option<BlockMatrix<B>> {
@@ -49,7 +74,7 @@ pub(super) trait Model<const B: usize> {
 
 /// The state of the method.
 pub(super) struct Newton<'a, M, const B: usize> {
-    graph: &'a PoseCost,
+    pub(super) graph: &'a PoseCost,
     model: M,
     pub(super) point: Point<B>,
     /// The factor of the last Hessian or Gauss–Newton matrix, and the step that it gives at `point`.
@@ -78,12 +103,39 @@ impl<'a, M: Model<B>, const B: usize> Newton<'a, M, B> {
         }
     }
 
+    /// Takes up to `steps` steps, until the next would gain less than the share `least_gain` of the
+    /// cost. Returns how many it took, and whether they reached a minimum.
+    pub(super) fn minimize(
+        &mut self,
+        steps: u64,
+        least_gain: f64,
+        stop: &Stop,
+        mut should_stop: impl FnMut() -> bool,
+    ) -> (u64, bool) {
+        for taken in 0..steps {
+            if should_stop() {
+                return (taken, false);
+            }
+            self.iterate(stop);
+            if self.ended || self.decrement <= least_gain * self.point.cost {
+                return (taken + 1, true);
+            }
+        }
+        (steps, false)
+    }
+
     /// Takes one step, unless the method has ended or `stop` fires.
     pub(super) fn iterate(&mut self, stop: &Stop) {
         if self.ended {
             return;
         }
-        let has_reused = self.contraction < REUSE_BELOW && self.search(0);
+        let (factoring, rest) = self.graph.step_operations();
+        let limit = if factoring > 10.0 * rest {
+            REUSE_COSTLY_BELOW
+        } else {
+            REUSE_BELOW
+        };
+        let has_reused = self.contraction < limit && self.search(0);
         if !has_reused {
             self.refactor(stop);
             if self.factor.is_none() {
@@ -113,7 +165,8 @@ impl<'a, M: Model<B>, const B: usize> Newton<'a, M, B> {
             self.factor = hessian.factor(stop);
         }
         if self.factor.is_none() && stop.reason().is_none() {
-            let squares = (0..self.graph.edges.len()).map(|index| model.linearized(point, index));
+            let squares =
+                (self.graph.network.edges.iter()).map(|edge| model.linearized(point, edge));
             self.factor = factor_squares(&self.graph.pattern, squares, stop);
         }
         self.has_factored = true;
@@ -171,7 +224,7 @@ impl<'a, M: Model<B>, const B: usize> Newton<'a, M, B> {
         let vectors = self.step.iter().map(|own| split(own).1);
         let direct = turned(&mut vectors.clone().map(so3::exp));
         let is_large = |vector: DVec3| vector.length_squared() > LARGE_TURN * LARGE_TURN;
-        if self.graph.dimension == 3 && vectors.clone().any(is_large) {
+        if B == 6 && vectors.clone().any(is_large) {
             let other = turned(&mut accumulated(vectors));
             if other.cost < direct.cost {
                 return other;

@@ -2,20 +2,21 @@
 
 use glam::DMat3;
 
-use crate::problems::{PoseGraph, PoseMeasurement, so3};
+use crate::problems::network::{Edge, Network};
+use crate::problems::so3;
 
 /// The rotation of `node`, which is one end of `edge`, according to that of the other end.
-pub(super) fn predict(edge: &PoseMeasurement, node: usize, rotations: &[DMat3]) -> DMat3 {
+pub(super) fn predict(edge: &Edge, node: usize, rotations: &[DMat3]) -> DMat3 {
     match edge.ends {
         (i, j) if j == node => rotations[i] * edge.pose.rotation,
         (_, j) => rotations[j] * edge.pose.rotation.transpose(),
     }
 }
 
-/// A [`PoseGraph`], as adjacency lists with a spanning forest.
+/// The edges of a [`Network`] that are not constant, as adjacency lists with a spanning forest.
 pub(super) struct Adjacency<'a> {
     pub(super) dimension: usize,
-    edges: &'a [PoseMeasurement],
+    edges: Vec<&'a Edge>,
     /// The edges of node i are `incident[starts[i]..starts[i + 1]]`.
     starts: Vec<usize>,
     incident: Vec<usize>,
@@ -27,8 +28,9 @@ pub(super) struct Adjacency<'a> {
 }
 
 impl<'a> Adjacency<'a> {
-    pub(super) fn new(graph: &'a PoseGraph) -> Self {
-        let (nodes, edges) = (graph.node_count(), graph.measurements());
+    pub(super) fn new(network: &'a Network) -> Self {
+        let nodes = network.nodes;
+        let edges = Vec::from_iter(network.edges.iter().filter(|edge| !edge.is_loop()));
         let ends = || edges.iter().flat_map(|edge| [edge.ends.0, edge.ends.1]);
         let mut starts = vec![0; nodes + 1];
         for node in ends() {
@@ -43,7 +45,7 @@ impl<'a> Adjacency<'a> {
             incident[starts[node]] = end / 2;
         }
         let mut adjacency = Self {
-            dimension: graph.dimension(),
+            dimension: network.dimension,
             edges,
             starts,
             incident,
@@ -87,23 +89,14 @@ impl<'a> Adjacency<'a> {
         self.borders.windows(2).map(|at| &self.order[at[0]..at[1]])
     }
 
-    /// For each node, the number of its component.
-    pub(super) fn labels(&self) -> Vec<usize> {
-        let mut labels = vec![0; self.node_count()];
-        for (number, nodes) in self.components().enumerate() {
-            nodes.iter().for_each(|&node| labels[node] = number);
-        }
-        labels
-    }
-
-    pub(super) fn around(&self, node: usize) -> impl Iterator<Item = &PoseMeasurement> {
+    pub(super) fn around(&self, node: usize) -> impl Iterator<Item = &Edge> {
         let incident = &self.incident[self.starts[node]..self.starts[node + 1]];
-        incident.iter().map(|&edge| &self.edges[edge])
+        incident.iter().map(|&edge| self.edges[edge])
     }
 
     /// The edge that joins `node` to a spanning tree of its component.
-    pub(super) fn parent(&self, node: usize) -> Option<&PoseMeasurement> {
-        self.parents[node].map(|edge| &self.edges[edge])
+    pub(super) fn parent(&self, node: usize) -> Option<&Edge> {
+        self.parents[node].map(|edge| self.edges[edge])
     }
 
     /// The cost of the measurements within the component of `nodes`.

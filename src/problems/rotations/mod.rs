@@ -4,23 +4,29 @@ mod adjacency;
 pub(super) mod projection;
 mod rounding;
 
-use super::anchors::Components;
 use super::answer::{Answer, RoundingOptions, relax_and_round, with_time_limit};
 use super::application::{Application, Description};
 use super::information::WEIGHT_SHARE;
-use super::{PoseEstimate, PoseGraph, Poses, limits, tightness};
+use super::network::Network;
+use super::{PoseEstimate, PoseGraph, Poses, Trajectory, so3, tightness};
 use crate::Result;
 use crate::linalg::SparseMatrix;
 use crate::linalg::rounding::Sum;
-use crate::sdp::{Control, Problem, Settings};
+use crate::sdp::{Certifier, Control, Method, Problem, Settings};
 use adjacency::Adjacency;
 
 /// The default effort of rounding. It is spent only where the relaxation is not tight.
 pub(super) const DEFAULT_ROUNDS: u64 = 16;
 pub(super) const DEFAULT_SWEEPS: u64 = 200;
 
+/// A path is long from this many nodes on. Up to this many closures make a cheap factor, whichever
+/// nodes they join.
+const LONG_PATH: usize = 500;
+const MOST_CLOSURES: usize = 1000;
+
 /// Rotation averaging: finds the rotations Rᵢ that minimise Σ κ‖Rⱼ − Rᵢ Rᵢⱼ‖² over the
-/// measurements Rᵢⱼ. It leaves out the translations of the graph.
+/// measurements Rᵢⱼ. It leaves out the translations and the landmarks of the graph, and uses its
+/// priors and fixed vertices for their rotations.
 ///
 /// The cost of the relaxation is the connection Laplacian, and block i of its factor stands for
 /// Rᵢᵀ. Each connected component is rounded along the principal directions of its own rows. Where
@@ -81,18 +87,26 @@ impl Application for Rotations<'_> {
         settings: &Settings,
         control: Control<'_>,
     ) -> Result<Answer<PoseEstimate>> {
-        let (graph, options, problem) = (self.graph, self.options, self.relaxation()?);
-        let adjacency = Adjacency::new(graph);
-        let components = Components::new(graph, adjacency.labels())?;
+        let (graph, options) = (self.graph, self.options);
+        let (network, components) = Network::new(graph, false, &[])?;
+        if is_path_like(&network, settings) {
+            return Poses::without_translations(graph, options).solve_with(settings, control);
+        }
+        let (problem, adjacency) = (relaxation(&network)?, Adjacency::new(&network));
         let stop = with_time_limit(&control.stop, settings);
         let mut answer =
             relax_and_round(&problem, settings, control, options, |relaxed, check| {
                 let rotations = rounding::round(&adjacency, relaxed, options, settings.seed, check);
-                let trajectory = components.anchored(graph, &rotations, None);
-                Ok(tightness::estimate(graph, &components, trajectory, relaxed))
+                let poses = components.anchored(graph, &rotations, None);
+                let (parts, found) = (
+                    (&network, &components),
+                    Trajectory::new(graph, &poses, false),
+                );
+                Ok(tightness::estimate(graph, parts, found, None, relaxed))
             })?;
-        answer.relaxation.warnings.extend(components.warning());
-        if !tightness::withdraw_false_optimum(graph, &mut answer, settings) {
+        components.fill_fixed_blocks(graph, &mut answer.relaxation.factor);
+        answer.relaxation.warnings.extend(components.warning(graph));
+        if !tightness::withdraw_false_optimum(&network, &mut answer, settings) {
             return Ok(answer);
         }
         // The stored Laplacian has lost the light measurements to rounding. The formulation of poses
@@ -109,30 +123,43 @@ impl Application for Rotations<'_> {
     }
 }
 
-impl Rotations<'_> {
-    /// Minimises with the connection Laplacian.
-    fn relaxation(&self) -> Result<Problem> {
-        let (d, nodes) = (self.graph.dimension(), self.graph.node_count());
-        limits::check_room(nodes * d, self.graph.measurements().len() * d)?;
-        let mut degrees = vec![Sum::default(); nodes];
-        let mut entries = Vec::with_capacity(self.graph.measurements().len() * d * d);
-        for measurement in self.graph.measurements() {
-            let ((i, j), weight) = (measurement.ends(), measurement.kappa * WEIGHT_SHARE);
-            let (rotation, error) = (measurement.rotation(), weight * measurement.rotation_error);
-            // This is the weight, unless the measurement is orthogonal to a few digits only.
-            let own = weight * rotation.fold(0.0, |sum, r| sum + r * r) / d as f64;
-            degrees[i].add(own, error);
-            degrees[j].add(weight, error);
-            let entry = |((a, b), r)| (i * d + a, j * d + b, -2.0 * weight * r);
-            entries.extend(rotation.indexed_iter().map(entry));
+/// Whether the graph is a long path with few closures, and the choice of solver is free. Sweeps
+/// are slow along such a path and its Cholesky factor is cheap, so it is solved as poses are.
+fn is_path_like(network: &Network, settings: &Settings) -> bool {
+    let closures = network.edges.len().saturating_sub(network.nodes);
+    let is_free = settings.method() == Method::Auto && settings.certifier() != Certifier::Lanczos;
+    is_free && network.nodes >= LONG_PATH && closures < MOST_CLOSURES.min(network.nodes / 5)
+}
+
+/// Minimises with the connection Laplacian.
+fn relaxation(network: &Network) -> Result<Problem> {
+    let (d, nodes) = (network.dimension, network.nodes);
+    let mut degrees = vec![Sum::default(); nodes];
+    let mut entries = Vec::with_capacity(network.edges.len() * d * d);
+    for edge in &network.edges {
+        let ((i, j), weight) = (edge.ends, edge.kappa * WEIGHT_SHARE);
+        let (rotation, error) = (
+            so3::view(&edge.pose.rotation, d),
+            weight * edge.rotation_error,
+        );
+        // This is the weight, unless the measurement is orthogonal to a few digits only.
+        let own = weight * rotation.fold(0.0, |sum, r| sum + r * r) / d as f64;
+        degrees[i].add(own, error);
+        degrees[j].add(weight, error);
+        if edge.is_loop() {
+            // The diagonal block of X is the identity, so only the trace of this block counts.
+            degrees[i].add(-2.0 * weight * rotation.diag().sum() / d as f64, error);
+            continue;
         }
-        let off_diagonal = SparseMatrix::from_repeatable(nodes * d, entries.iter().copied())?;
-        let (mut diagonal, mut errors) = (vec![0.0; nodes * d * d], off_diagonal.row_errors());
-        for (row, error) in errors.iter_mut().enumerate() {
-            let degree = degrees[row / d];
-            diagonal[row * d + row % d] = degree.value();
-            *error += degree.error();
-        }
-        Ok(Problem::from_parts(off_diagonal.into(), diagonal, d)?.with_cost_error(errors))
+        let entry = |((a, b), r)| (i * d + a, j * d + b, -2.0 * weight * r);
+        entries.extend(rotation.indexed_iter().map(entry));
     }
+    let off_diagonal = SparseMatrix::from_repeatable(nodes * d, entries.iter().copied())?;
+    let (mut diagonal, mut errors) = (vec![0.0; nodes * d * d], off_diagonal.row_errors());
+    for (row, error) in errors.iter_mut().enumerate() {
+        let degree = degrees[row / d];
+        diagonal[row * d + row % d] = degree.value();
+        *error += degree.error();
+    }
+    Ok(Problem::from_parts(off_diagonal.into(), diagonal, d)?.with_cost_error(errors))
 }

@@ -44,6 +44,12 @@ pub(super) trait Formulation {
         Ok((Box::new(slack), residual))
     }
 
+    /// Whether to end as stalled at `factor`, since a better factor would be of no use. `decrease` is
+    /// that of the `cost` in the last iteration, and `products` is the work so far.
+    fn gives_up(&self, _factor: &Array2<f64>, _cost: f64, _decrease: f64, _products: f64) -> bool {
+        false
+    }
+
     /// A certificate that needs no factor and no iteration.
     fn first_certificate(&self) -> Option<Certificate> {
         certificate::by_dominance(self.context().problem)

@@ -1,5 +1,7 @@
 //! Pose graphs: identity diagonal blocks, and a cost that is the Schur complement of a sum of squares.
 
+use std::cell::Cell;
+
 use ndarray::Array2;
 
 use super::{Formulation, Start};
@@ -12,9 +14,22 @@ use crate::sdp::problem::add_to_diagonal;
 use crate::sdp::{Certificate, Certifier, Evidence, Method, rank, tuning};
 use crate::{Error, Result};
 
+/// A relaxation is always given this many multiply-adds, about a second's work.
+const PATIENCE: f64 = 4e8;
+
+/// It is loose if rounding its factor costs this share more than the factor.
+const LOOSE: f64 = 0.01;
+
+/// It has settled if two iterations each gain under this share of the loss from rounding.
+const SETTLED: f64 = 0.02;
+
 pub(in crate::sdp) struct Schur<'a> {
     context: &'a Context<'a>,
     rows: &'a dyn FreeRows,
+    /// The decrease in the iteration before the last.
+    earlier_decrease: Cell<f64>,
+    /// The least cost of a rounded factor, and the work after which to round again.
+    rounded: Cell<(f64, f64)>,
 }
 
 impl<'a> Schur<'a> {
@@ -24,7 +39,12 @@ impl<'a> Schur<'a> {
                           error Lanczos cannot bound; Cholesky always applies to it";
             return Err(Error::invalid("certificate", reason));
         }
-        Ok(Self { context, rows })
+        Ok(Self {
+            context,
+            rows,
+            earlier_decrease: Cell::new(f64::INFINITY),
+            rounded: Cell::new((f64::INFINITY, 0.0)),
+        })
     }
 }
 
@@ -54,6 +74,30 @@ impl Formulation for Schur<'_> {
             return Ok(Box::new(Newton(self.rows.newton(&start), self.context)));
         }
         Builder(self.context).build(choice, None, start)
+    }
+
+    /// The last digits of a loose relaxation take most of its time, and prove nothing of the poses.
+    /// On a path of 3,000 rotations with 100 noisy closures, they take nine tenths.
+    fn gives_up(&self, factor: &Array2<f64>, cost: f64, decrease: f64, products: f64) -> bool {
+        let (context, rank) = (self.context, factor.ncols());
+        let decrease = decrease.max(self.earlier_decrease.replace(decrease));
+        let work = products * rank as f64 * self.rows.operations_per_column();
+        let is_chosen = context.settings.method == Method::Auto && !context.settings.fixes_admm();
+        if !is_chosen || rank == context.problem.block || work < PATIENCE {
+            return false;
+        }
+        let is_futile = |rounded: f64| rounded - cost > (LOOSE * cost).max(decrease / SETTLED);
+        // The factor of a tight relaxation rounds better and better, so it is rounded once more.
+        let (least, due) = self.rounded.get();
+        if least.is_finite() && (!is_futile(least) || work < due) {
+            return is_futile(least);
+        }
+        if decrease > SETTLED * cost {
+            return false;
+        }
+        let least = least.min(self.rows.rounded_cost(factor, context.stop));
+        self.rounded.set((least, 2.0 * work));
+        is_futile(least)
     }
 
     /// A sum of squares is semidefinite as it is. A quarter of the rounding floor is added so that the

@@ -107,6 +107,9 @@ impl<'a> Staircase<'a, '_> {
             // another decision at the same factor.
             factor = loop {
                 match decide(&situation) {
+                    Action::Continue if self.gives_up(&factor, &estimate) => {
+                        return self.stop(Status::Stalled, factor);
+                    }
                     Action::Continue => break self.schedule_next(factor, &estimate),
                     Action::Switch(switch) => break self.switch(switch, factor, &estimate)?,
                     Action::Resize(rank) => break self.resize(rank, &factor, &estimate)?,
@@ -172,6 +175,15 @@ impl<'a> Staircase<'a, '_> {
         self.reporter.switch(self.policy.choice.method, rank);
         self.schedule.restart(self.policy.estimate_work(rank));
         self.formulation.local_solver(self.policy.choice, factor)
+    }
+
+    fn gives_up(&self, factor: &Array2<f64>, estimate: &GapEstimate<'_>) -> bool {
+        (self.formulation).gives_up(
+            factor,
+            estimate.cost,
+            self.last_decrease,
+            self.schedule.work,
+        )
     }
 
     fn limit(&self) -> Option<Status> {

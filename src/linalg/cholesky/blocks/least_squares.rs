@@ -11,12 +11,26 @@ use crate::Stop;
 const UNDERFLOW_MARGIN: f64 = 1e-250;
 
 /// The quadratic form Σₖ wₖ (Axᵢ + Bxⱼ)ₖ² on one edge (i, j), with weights of zero or more.
+#[derive(Clone, Copy)]
 pub(crate) struct Square<const B: usize> {
     pub ends: (usize, usize),
     pub weights: [f64; B],
     /// The matrices that multiply xᵢ and xⱼ.
     pub first: Block<B>,
     pub second: Block<B>,
+}
+
+impl<const B: usize> Square<B> {
+    /// The same form, in which a self-loop has only its first matrix.
+    #[inline(always)]
+    fn folded(mut self) -> Self {
+        if self.ends.0 == self.ends.1 {
+            let second = std::mem::replace(&mut self.second, [[0.0; B]; B]);
+            let pairs = self.first.as_flattened_mut().iter_mut();
+            (pairs.zip(second.as_flattened())).for_each(|(sum, term)| *sum += term);
+        }
+        self
+    }
 }
 
 impl<const B: usize, C: Column<B>> BlockMatrix<B, C> {
@@ -30,6 +44,7 @@ impl<const B: usize, C: Column<B>> BlockMatrix<B, C> {
             #[inline(always)]
             || {
                 for square in squares {
+                    let square = square.folded();
                     let ((i, j), weights) = (square.ends, &square.weights);
                     matrix.add_product((i, &square.first), weights, (i, &square.first));
                     matrix.add_product((i, &square.first), weights, (j, &square.second));
@@ -113,7 +128,7 @@ pub(crate) fn is_semidefinite<const B: usize>(
 ) -> bool {
     let count = pattern.nodes.len();
     let (mut magnitudes, mut terms) = (vec![[0.0; B]; count], vec![0_usize; count]);
-    let counted = squares.inspect(|square| {
+    let counted = squares.map(Square::folded).inspect(|square| {
         let (i, j) = square.ends;
         for (node, rows) in [(i, &square.first), (j, &square.second)] {
             terms[node] += 1;

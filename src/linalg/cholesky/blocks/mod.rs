@@ -72,7 +72,7 @@ impl<const B: usize, C: Column<B>> BlockMatrix<B, C> {
     /// origin of a pose graph can, it is the same as fixing them there.
     pub(crate) fn anchor(&mut self, first_row: usize) {
         let pattern = self.pattern.clone();
-        for root in pattern.roots() {
+        for root in pattern.anchors.iter().map(|&node| node as usize) {
             let (stored, mut penalty) = (*self.stored(root, root).0, [[0.0; B]; B]);
             for row in first_row..B {
                 let entry = stored[row].to_array()[row];

@@ -15,17 +15,20 @@ pub(crate) struct BlockPattern {
     pub(super) starts: Vec<usize>,
     pub(super) rows: Vec<u32>,
     count: OperationCount,
+    /// One node of each connected component.
+    pub(super) anchors: Vec<u32>,
 }
 
 impl BlockPattern {
-    /// The pattern for a graph on `0..count`, whose `edges` may repeat but are not self-loops.
-    /// `None` unless a factor of so many blocks `fits`.
+    /// The pattern for a graph on `0..count`, whose `edges` may repeat or be self-loops. Each component
+    /// is anchored at one of the first `preferred` nodes, if it has any. `None` unless a factor of so
+    /// many blocks `fits`.
     pub(crate) fn new(
-        count: usize,
+        (count, preferred): (usize, usize),
         edges: impl Iterator<Item = (usize, usize)> + Clone,
         fits: impl FnOnce(f64) -> bool,
     ) -> Option<Self> {
-        let graph = graph_of(count, edges)?;
+        let graph = graph_of(count, edges.filter(|(i, j)| i != j))?;
         let ordering = Ordering::new(&graph, 1)?;
         if !fits(ordering.count.entries) {
             return None;
@@ -40,8 +43,10 @@ impl BlockPattern {
             starts: vec![0],
             rows: Vec::with_capacity(ordering.count.entries as usize),
             count: ordering.count,
+            anchors: Vec::new(),
         };
         pattern.fill(&graph);
+        pattern.choose_anchors(preferred);
         Some(pattern)
     }
 
@@ -90,33 +95,19 @@ impl BlockPattern {
         self.starts[column as usize] + offset.expect("the block is on an edge of the graph")
     }
 
-    /// The last node of each connected component to be eliminated.
-    pub(super) fn roots(&self) -> impl Iterator<Item = usize> {
-        let roots = (0..self.nodes.len()).filter(|&j| self.column(j).len() == 1);
-        roots.map(|j| self.nodes[j] as usize)
-    }
-
-    /// For each node, its connected component. They are numbered in the order of their first nodes.
-    pub(crate) fn components(&self) -> Vec<usize> {
-        let count = self.nodes.len();
-        let mut roots = vec![0; count];
-        for j in (0..count).rev() {
-            roots[j] = self
-                .column(j)
-                .get(1)
-                .map_or(j, |&parent| roots[parent as usize]);
-        }
-        let (mut numbers, mut found) = (vec![usize::MAX; count], 0);
-        let mut components = Vec::with_capacity(count);
-        for &position in &self.positions {
-            let number = &mut numbers[roots[position as usize]];
-            if *number == usize::MAX {
-                *number = found;
-                found += 1;
+    /// Takes the last node of each component to be eliminated, among the `preferred` first nodes if
+    /// the component has any.
+    fn choose_anchors(&mut self, preferred: usize) {
+        let mut components = vec![0; self.nodes.len()];
+        for (j, &node) in self.nodes.iter().enumerate().rev() {
+            let parent = self.column(j).get(1);
+            components[j] = parent.map_or(self.anchors.len(), |&at| components[at as usize]);
+            match self.anchors.get_mut(components[j]) {
+                None => self.anchors.push(node),
+                Some(anchor) if *anchor as usize >= preferred => *anchor = node,
+                Some(_) => {}
             }
-            components.push(*number);
         }
-        components
     }
 
     /// The size of a factorisation with blocks of `rows` rows.

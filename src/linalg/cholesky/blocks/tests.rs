@@ -5,7 +5,7 @@ use rand::{Rng, SeedableRng, rngs::StdRng};
 use super::*;
 
 fn pattern(count: usize, edges: &[(usize, usize)]) -> Arc<BlockPattern> {
-    Arc::new(BlockPattern::new(count, edges.iter().copied(), |_| true).unwrap())
+    Arc::new(BlockPattern::new((count, count), edges.iter().copied(), |_| true).unwrap())
 }
 
 /// w(xⱼ − xᵢ)².
@@ -76,8 +76,9 @@ fn the_proof_resolves_a_shift_far_below_the_rounding_of_doubles() {
 }
 
 #[test]
-fn components_are_numbered_by_their_first_nodes() {
-    let pattern = pattern(6, &[(5, 0), (3, 1), (2, 5)]);
-    assert_eq!(pattern.components(), [0, 1, 0, 1, 2, 0]);
-    assert_eq!(pattern.roots().count(), 3);
+fn each_component_is_anchored_at_a_preferred_node_if_it_has_one() {
+    let edges = [(5, 0), (3, 1), (2, 5), (1, 1)].into_iter();
+    let mut anchors = BlockPattern::new((6, 2), edges, |_| true).unwrap().anchors;
+    anchors.sort_unstable();
+    assert_eq!(anchors, [0, 1, 4]);
 }
