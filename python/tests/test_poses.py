@@ -2,11 +2,12 @@
 
 import io
 
-import manifold_admm as ma
 import numpy as np
 import pytest
 from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
+
+import manifold_admm as ma
 
 inv = np.linalg.inv
 

@@ -4,6 +4,7 @@
 //! so the same data give the same answer here as in a file.
 
 use std::cmp::Ordering;
+use std::iter::zip;
 use std::mem::take;
 
 use numpy::PyReadonlyArray1;

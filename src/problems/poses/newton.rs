@@ -18,7 +18,7 @@ use crate::problems::so3;
 /// the public pose graphs the first factor then lasts to the end.
 const REUSE_BELOW: f64 = 0.1;
 
-/// The same where a factorisation costs over ten other steps, as on a sphere or a torus.
+/// The same where a factorisation costs over three other steps, as on a sphere or a torus.
 const REUSE_COSTLY_BELOW: f64 = 0.4;
 
 /// The share of the predicted decrease that a step must achieve (the Armijo condition).
@@ -130,7 +130,7 @@ impl<'a, M: Model<B>, const B: usize> Newton<'a, M, B> {
             return;
         }
         let (factoring, rest) = self.graph.step_operations();
-        let limit = if factoring > 10.0 * rest {
+        let limit = if factoring > 3.0 * rest {
             REUSE_COSTLY_BELOW
         } else {
             REUSE_BELOW
