@@ -32,10 +32,10 @@ fn both_precisions_solve_a_system_with_fill_and_repeated_edges() {
         first,
         second,
     });
-    // The solution is zero at the root, where the anchor then adds nothing to the product.
+    // The solution is zero at the anchor, which then adds nothing to the product.
     let pattern = pattern(30, &edges);
     let mut solution = Vec::from_iter((0..30).map(|_| block()[0]));
-    solution[pattern.roots().next().unwrap()] = [0.0; 3];
+    solution[pattern.anchors[0] as usize] = [0.0; 3];
     let mut product = vec![[[0.0]; 3]; 30];
     for &((i, j), first, second) in &terms {
         for k in 0..3 {
