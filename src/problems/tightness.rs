@@ -63,6 +63,11 @@ pub(super) fn tight_gap(cost: f64, relaxed: &Solution) -> f64 {
     (TIGHT_GAP * cost).max(relaxed.rounding_floor.min(LARGEST_TIGHT_GAP * cost))
 }
 
+/// The cost under which poses count as optimal, so that rounding can end.
+pub(super) fn optimal_below(relaxed: &Solution) -> f64 {
+    (relaxed.bound()).map_or(0.0, |bound| bound + tight_gap(bound, relaxed))
+}
+
 /// The estimate of this `trajectory`, with its cost without the `outliers`, and what `relaxed`
 /// proves of it.
 pub(super) fn estimate(

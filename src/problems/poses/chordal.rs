@@ -10,6 +10,7 @@ use super::relaxation::{factor_of, rotations_of};
 use crate::Stop;
 use crate::linalg::cholesky::blocks::{BlockMatrix, Square, factor_squares};
 use crate::problems::network::Edge;
+use crate::problems::rotations::adjacency::Adjacency;
 use crate::problems::so3;
 use crate::sdp::free_rows::FreeRows;
 
@@ -114,7 +115,8 @@ pub(super) fn start(cost: &PoseCost, stop: &Stop) -> Vec<DMat3> {
     } else {
         rounded_least_squares::<3>(cost, stop)
     };
-    let rotations = found.unwrap_or_else(|| odometry(cost));
+    // After a stop there is no time for more than composing the measurements.
+    let rotations = found.unwrap_or_else(|| Adjacency::new(&cost.network).composed());
     let Some(fitted) = fitted_to_positions(cost, &rotations, stop) else {
         return rotations;
     };
@@ -136,7 +138,7 @@ fn fitted_to_positions(cost: &PoseCost, rotations: &[DMat3], stop: &Stop) -> Opt
     for &held in network.members().iter().filter_map(|nodes| nodes.last()) {
         weights[held] += cost.l1_norm;
     }
-    let entry = |at: usize| weights[at / (d * d)] * f64::from(at % (d * d) % (d + 1) == 0);
+    let entry = |at: usize| weights[at / (d * d)] * f64::from(at / d % d == at % d);
     let inverse = cost.inverse(&Vec::from_iter((0..weights.len() * d * d).map(entry)), stop)?;
     let mut factor = factor_of(&rotations[..network.rotating], d);
     (factor.indexed_iter_mut()).for_each(|((row, _), entry)| *entry *= weights[row / d]);
@@ -173,21 +175,4 @@ fn rounded_least_squares<const D: usize>(cost: &PoseCost, stop: &Stop) -> Option
     });
     let rotation = |block: &[[f64; D]; D]| so3::from_corner(D, |a, b| block[b][a]);
     Some(transposes.iter().map(rotation).collect())
-}
-
-/// The rotations from composing the measurements, for when there is no time for more.
-fn odometry(cost: &PoseCost) -> Vec<DMat3> {
-    let mut rotations = vec![None; cost.network.nodes];
-    for edge in cost.network.edges.iter().filter(|edge| edge.kappa > 0.0) {
-        let ((i, j), relative) = (edge.ends, edge.pose.rotation);
-        if let Some(end) = rotations[j] {
-            rotations[i].get_or_insert(so3::reorthogonalized(end * relative.transpose()));
-        } else {
-            let tail = *rotations[i].get_or_insert(IDENTITY);
-            rotations[j] = Some(so3::reorthogonalized(tail * relative));
-        }
-    }
-    let rounded =
-        |it: Option<_>| so3::nearest_rotation(it.unwrap_or(IDENTITY), cost.network.dimension);
-    rotations.into_iter().map(rounded).collect()
 }

@@ -196,29 +196,14 @@ impl Poses<'_> {
         let translations = self.translations.then_some(&point.translations[..]);
         let poses = components.anchored(graph, &point.rotations, translations);
         let trajectory = Trajectory::new(graph, &poses, self.translations);
-        let refine = || {
-            rounding::refine(
-                graph,
-                cost,
-                components,
-                point,
-                relaxed.status == Status::Stalled,
-                check,
-            )
-        };
-        PoseEstimate {
-            refinement: self
-                .refine
-                .unwrap_or(graph.first_indefinite.is_none())
-                .then(refine),
-            ..tightness::estimate(
-                graph,
-                (&cost.network, components),
-                trajectory,
-                outliers,
-                relaxed,
-            )
+        let parts = (&cost.network, components);
+        let mut found = tightness::estimate(graph, parts, trajectory, outliers, relaxed);
+        if self.refine.unwrap_or(graph.first_indefinite.is_none()) {
+            let was_given_up = relaxed.status == Status::Stalled;
+            let refined = rounding::refine(graph, cost, components, point, was_given_up, check);
+            found.refinement = Some(refined);
         }
+        found
     }
 
     fn warnings(&self, answer: &Answer<PoseEstimate>, components: &Components) -> Vec<String> {

@@ -10,8 +10,10 @@ use glam::{DMat3, DVec3};
 use super::cost::PoseCost;
 use crate::Stop;
 use crate::linalg::cholesky::blocks::{Block, BlockFactor, BlockMatrix, Square, factor_squares};
+use crate::problems::answer::StopCheck;
 use crate::problems::measurement::Pose;
 use crate::problems::network::{Edge, Network};
+use crate::problems::rotations::LEAST_GAIN;
 use crate::problems::so3;
 
 /// A factor is used again while each step leaves under this share of the Newton decrement. On
@@ -105,7 +107,17 @@ impl<'a, M: Model<B>, const B: usize> Newton<'a, M, B> {
 
     /// Takes up to `steps` steps, until the next would gain less than the share `least_gain` of the
     /// cost. Returns how many it took, and whether they reached a minimum.
-    pub(super) fn minimize(
+    pub(super) fn minimize(&mut self, steps: u64, least_gain: f64, stop: &Stop) -> (u64, bool) {
+        self.minimize_until(steps, least_gain, stop, || stop.reason().is_some())
+    }
+
+    /// The same for an answer, to its last digits, under the `check` of a rounding.
+    pub(super) fn polish(&mut self, steps: u64, check: &mut StopCheck<'_>) -> (u64, bool) {
+        let stop = check.stop().clone();
+        self.minimize_until(steps, LEAST_GAIN, &stop, || check.should_stop())
+    }
+
+    fn minimize_until(
         &mut self,
         steps: u64,
         least_gain: f64,

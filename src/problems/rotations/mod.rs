@@ -1,6 +1,6 @@
 //! Rotations from noisy measurements of the rotations between them.
 
-mod adjacency;
+pub(super) mod adjacency;
 pub(super) mod projection;
 mod rounding;
 
@@ -13,11 +13,13 @@ use crate::Result;
 use crate::linalg::SparseMatrix;
 use crate::linalg::rounding::Sum;
 use crate::sdp::{Certifier, Control, Method, Problem, Settings};
-use adjacency::Adjacency;
 
 /// The default effort of rounding. It is spent only where the relaxation is not tight.
 pub(super) const DEFAULT_ROUNDS: u64 = 16;
 pub(super) const DEFAULT_SWEEPS: u64 = 200;
+
+/// A local minimisation ends when a step gains less than this share of the cost.
+pub(super) const LEAST_GAIN: f64 = 1e-10;
 
 /// A path is long from this many nodes on. Up to this many closures make a cheap factor, whichever
 /// nodes they join.
@@ -92,17 +94,20 @@ impl Application for Rotations<'_> {
         if is_path_like(&network, settings) {
             return Poses::without_translations(graph, options).solve_with(settings, control);
         }
-        let (problem, adjacency) = (relaxation(&network)?, Adjacency::new(&network));
+        let problem = relaxation(&network)?;
         let stop = with_time_limit(&control.stop, settings);
         let mut answer =
             relax_and_round(&problem, settings, control, options, |relaxed, check| {
-                let rotations = rounding::round(&adjacency, relaxed, options, settings.seed, check);
+                let rotations = rounding::round(&network, relaxed, options, settings.seed, check);
                 let poses = components.anchored(graph, &rotations, None);
-                let (parts, found) = (
+                let found = Trajectory::new(graph, &poses, false);
+                Ok(tightness::estimate(
+                    graph,
                     (&network, &components),
-                    Trajectory::new(graph, &poses, false),
-                );
-                Ok(tightness::estimate(graph, parts, found, None, relaxed))
+                    found,
+                    None,
+                    relaxed,
+                ))
             })?;
         components.fill_fixed_blocks(graph, &mut answer.relaxation.factor);
         answer.relaxation.warnings.extend(components.warning(graph));

@@ -3,16 +3,34 @@
 use glam::{DMat3, DVec3};
 use ndarray::{Array2, ArrayView2, Axis, s};
 
-use crate::linalg::dense;
 use crate::linalg::random::{self, Generator};
+use crate::linalg::{Local, dense};
+use crate::problems::network::Network;
 use crate::problems::so3;
 
+/// Rotations from a factor: first its projection on the principal directions of each component, and
+/// then, if it has more than d columns, random projections without end.
+pub(in crate::problems) fn projections<'a>(
+    factor: ArrayView2<'a, f64>,
+    network: &Network,
+    seed: u64,
+) -> impl Iterator<Item = Vec<DMat3>> + use<'a> {
+    let (d, count, members) = (network.dimension, network.nodes, network.members());
+    let mut rng = random::generator(!seed, &Local);
+    let rounds = (0_u64..).take_while(move |&round| round == 0 || factor.ncols() > d);
+    rounds.map(move |round| {
+        let random = (round > 0).then(|| random_directions(factor.ncols(), d, &mut rng));
+        let mut rotations = vec![DMat3::IDENTITY; count];
+        for nodes in &members {
+            let basis = (random.clone()).unwrap_or_else(|| principal_directions(factor, nodes, d));
+            project(factor, basis.view(), nodes, &mut rotations);
+        }
+        rotations
+    })
+}
+
 /// The `d` leading right singular vectors of the blocks of `nodes`.
-pub(in crate::problems) fn principal_directions(
-    factor: ArrayView2<'_, f64>,
-    nodes: &[usize],
-    d: usize,
-) -> Array2<f64> {
+fn principal_directions(factor: ArrayView2<'_, f64>, nodes: &[usize], d: usize) -> Array2<f64> {
     if factor.ncols() == d {
         return Array2::eye(d);
     }
@@ -23,11 +41,7 @@ pub(in crate::problems) fn principal_directions(
 }
 
 /// `d` random orthonormal columns of length `rank`.
-pub(in crate::problems) fn random_directions(
-    rank: usize,
-    d: usize,
-    rng: &mut Generator,
-) -> Array2<f64> {
+fn random_directions(rank: usize, d: usize, rng: &mut Generator) -> Array2<f64> {
     let mut normals = Array2::zeros((rank, d));
     random::fill_normal(&mut normals, rng);
     dense::svd(normals.view()).0
@@ -35,7 +49,7 @@ pub(in crate::problems) fn random_directions(
 
 /// Sets each Rᵢᵀ to the rotation nearest to block i times `basis`, which is first reflected if most
 /// of those products have a negative determinant.
-pub(in crate::problems) fn project(
+fn project(
     factor: ArrayView2<'_, f64>,
     basis: ArrayView2<'_, f64>,
     nodes: &[usize],

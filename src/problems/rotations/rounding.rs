@@ -2,59 +2,51 @@
 
 use glam::DMat3;
 
-use super::adjacency::{Adjacency, predict};
-use super::projection::{principal_directions, project, random_directions};
-use super::{DEFAULT_ROUNDS, DEFAULT_SWEEPS};
-use crate::linalg::{Local, random};
+use super::adjacency::Adjacency;
+use super::projection::projections;
+use super::{DEFAULT_ROUNDS, DEFAULT_SWEEPS, LEAST_GAIN};
 use crate::problems::answer::{RoundingOptions, StopCheck};
-use crate::problems::so3;
-use crate::problems::tightness::tight_gap;
+use crate::problems::network::Network;
+use crate::problems::tightness::optimal_below;
 use crate::sdp::Solution;
-
-/// Descent ends when a sweep gains less than this share of the cost.
-const LEAST_GAIN: f64 = 1e-10;
 
 /// The rotations of lowest cost that the `options` find.
 pub(super) fn round(
-    adjacency: &Adjacency<'_>,
+    network: &Network,
     relaxation: &Solution,
     options: RoundingOptions,
     seed: u64,
     check: &mut StopCheck<'_>,
 ) -> Vec<DMat3> {
-    let (factor, d) = (relaxation.factor.view(), adjacency.dimension);
-    let mut best = Best::new(adjacency);
-    best.offer(|nodes, rotations| {
-        let basis = principal_directions(factor, nodes, d);
-        project(factor, basis.view(), nodes, rotations);
-    });
-    // Composing the measurements along a spanning tree is exact if they are consistent, and is
-    // often the best after an early stop.
-    best.offer(|nodes, rotations| {
-        for &node in nodes {
-            let parent = adjacency.parent(node);
-            rotations[node] = parent.map_or(DMat3::IDENTITY, |edge| predict(edge, node, rotations));
-            rotations[node] = so3::nearest_rotation(rotations[node], d);
-        }
-    });
-
-    // No rotations cost less than the optimum of the relaxation.
-    let bound = relaxation.bound().unwrap_or(0.0);
-    let enough = bound + tight_gap(bound, relaxation);
-    let mut rng = random::generator(!seed, &Local);
+    let (adjacency, enough) = (Adjacency::new(network), optimal_below(relaxation));
+    let members = network.members();
+    let mut best = Best {
+        rotations: vec![DMat3::IDENTITY; network.nodes],
+        costs: vec![f64::INFINITY; members.len()],
+        adjacency: &adjacency,
+        members,
+    };
+    let mut candidates = projections(relaxation.factor.view(), network, seed);
+    // The composed measurements are often the best after an early stop.
+    (candidates.next().into_iter().chain([adjacency.composed()])).for_each(|it| best.offer(&it));
     for _ in 1..options.rounds.unwrap_or(DEFAULT_ROUNDS) {
-        if factor.ncols() == d || best.cost() <= enough || check.should_stop() {
-            break;
+        let is_done = best.cost() <= enough || check.should_stop();
+        match (!is_done).then(|| candidates.next()).flatten() {
+            Some(candidate) => best.offer(&candidate),
+            None => break,
         }
-        let basis = random_directions(factor.ncols(), d, &mut rng);
-        best.offer(|nodes, rotations| project(factor, basis.view(), nodes, rotations));
     }
     for _ in 0..options.polish.unwrap_or(DEFAULT_SWEEPS) {
         let before = best.cost();
         if before <= enough || check.should_stop() {
             break;
         }
-        best.descend();
+        // One sweep of block coordinate descent.
+        let mut swept = best.rotations.clone();
+        for node in 0..swept.len() {
+            swept[node] = adjacency.best_fit(node, &swept);
+        }
+        best.offer(&swept);
         if best.cost() >= before * (1.0 - LEAST_GAIN) {
             break;
         }
@@ -65,55 +57,26 @@ pub(super) fn round(
 /// The best rotations so far for each component, and their costs.
 struct Best<'a> {
     adjacency: &'a Adjacency<'a>,
+    members: Vec<Vec<usize>>,
     rotations: Vec<DMat3>,
     costs: Vec<f64>,
-    trial: Vec<DMat3>,
 }
 
-impl<'a> Best<'a> {
-    fn new(adjacency: &'a Adjacency<'a>) -> Self {
-        let rotations = vec![DMat3::IDENTITY; adjacency.node_count()];
-        Self {
-            adjacency,
-            costs: vec![f64::INFINITY; adjacency.components().len()],
-            trial: rotations.clone(),
-            rotations,
-        }
-    }
-
+impl Best<'_> {
     fn cost(&self) -> f64 {
         self.costs.iter().sum()
     }
 
-    /// Lets `propose` change the rotations of each component, and keeps those that are better.
-    fn offer(&mut self, propose: impl Fn(&[usize], &mut [DMat3])) {
-        self.trial.copy_from_slice(&self.rotations);
-        for (nodes, lowest) in self.adjacency.components().zip(&mut self.costs) {
-            if nodes.len() > 1 {
-                propose(nodes, &mut self.trial);
-            }
-            let cost = self.adjacency.cost(nodes, &self.trial);
+    /// Keeps the rotations of `candidate` in each component where they are better.
+    fn offer(&mut self, candidate: &[DMat3]) {
+        for (nodes, lowest) in self.members.iter().zip(&mut self.costs) {
+            let cost = self.adjacency.cost(nodes, candidate);
             if cost < *lowest {
                 *lowest = cost;
-                for &node in nodes {
-                    self.rotations[node] = self.trial[node];
-                }
+                nodes
+                    .iter()
+                    .for_each(|&node| self.rotations[node] = candidate[node]);
             }
         }
-    }
-
-    /// One sweep of block coordinate descent: each node gets the rotation that best fits its
-    /// neighbours.
-    fn descend(&mut self) {
-        let adjacency = self.adjacency;
-        self.offer(|nodes, rotations| {
-            for &node in nodes {
-                let mut sum = DMat3::ZERO;
-                for edge in adjacency.around(node) {
-                    sum += predict(edge, node, rotations) * edge.kappa;
-                }
-                rotations[node] = so3::nearest_rotation(sum, adjacency.dimension);
-            }
-        });
     }
 }

@@ -200,13 +200,9 @@ impl<const B: usize> Search<'_, B> {
             .map(|it| Chordal::newton::<B>(cost, it));
         let best = methods.min_by(|a, b| a.point.cost.total_cmp(&b.point.cost));
         let mut newton = best.expect("there is a chordal start");
-        newton.minimize(NEWTON_STEPS, LEAST_GAIN.sqrt(), self.stop, || {
-            self.stop.reason().is_some()
-        });
+        newton.minimize(NEWTON_STEPS, LEAST_GAIN.sqrt(), self.stop);
         let mut newton = ChiSquared::newton(self.graph, cost, newton.point);
-        newton.minimize(NEWTON_STEPS, LEAST_GAIN, self.stop, || {
-            self.stop.reason().is_some()
-        });
+        newton.minimize(NEWTON_STEPS, LEAST_GAIN, self.stop);
         newton.point
     }
 
@@ -265,7 +261,7 @@ impl<const B: usize> Search<'_, B> {
             }
             let cost = self.cost(&weights)?;
             let mut newton = ChiSquared::newton(self.graph, &cost, point);
-            newton.minimize(2, LEAST_GAIN, self.stop, || self.stop.reason().is_some());
+            newton.minimize(2, LEAST_GAIN, self.stop);
             (point, mu) = (newton.point, GRADUATION * mu);
         }
     }
