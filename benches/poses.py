@@ -1,4 +1,4 @@
-"""Whole pose graphs: beside GTSAM, beside rotation averaging, and at scale. One thread."""
+"""Pose graphs: beside GTSAM and rotation averaging, with outliers, and at scale. One thread."""
 
 import tempfile
 import time
@@ -132,5 +132,57 @@ def scale(_files: list[Path]) -> None:
             row(dimension, nodes, done.report["iterations"], done.seconds, done.peak_bytes / 2**20)
 
 
+def with_false_closures(file: Path, share: float, seed: int) -> str:
+    """The file, with random motions between random poses as this share of its loop closures."""
+    rng, text = np.random.default_rng(seed), file.read_text()
+    edges = [line.split() for line in text.splitlines() if line.startswith("EDGE_SE")]
+    closures = [edge for edge in edges if abs(int(edge[1]) - int(edge[2])) > 1]
+    ids, lines = np.unique([edge[1:3] for edge in edges]).astype(int), [text]
+    while len(lines) <= len(closures) * share / (1 - share):
+        (i, j), model = rng.choice(ids, 2), closures[rng.integers(len(closures))]
+        pose = [*rng.uniform(-5, 5, 3), *rng.normal(size=4)]
+        if model[0] == "EDGE_SE2":
+            pose[2:] = [rng.uniform(-np.pi, np.pi)]
+        if abs(i - j) > 1:
+            lines.append(" ".join(map(str, [model[0], i, j, *pose, *model[3 + len(pose) :]])))
+    return "\n".join(lines) + "\n"
+
+
+def outliers(files: list[Path]) -> None:
+    """--robust with 5%, 20% and 50% false closures: the worst error of five seeds, and seconds"""
+    row("graph", "5%", "seconds", "20%", "seconds", "50%", "seconds")
+    with tempfile.TemporaryDirectory() as folder:
+        corrupt, output = Path(folder, "corrupt.g2o"), Path(folder, "poses.tum")
+
+        def positions(file: Path, *flags: str) -> tuple[Any, float]:
+            seconds = proved("poses", file, "--output", output, *flags).seconds
+            found = np.loadtxt(output)[:, 1:4]
+            return found - found.mean(axis=0), seconds
+
+        for file in files_or_generated(files):
+            truth, cells = positions(file)[0], []
+            for share in (0.05, 0.2, 0.5):
+                errors, times = [], []
+                for seed in range(5):
+                    corrupt.write_text(with_false_closures(file, share, seed))
+                    found, seconds = positions(corrupt, "--robust")
+                    distance = Rotation.align_vectors(truth, found)[1]
+                    errors.append(distance / np.linalg.norm(truth))
+                    times.append(seconds)
+                cells += [f"{max(errors):.4f}", float(np.median(times))]
+            row(file.stem, *cells)
+
+
+def robust_scale(_files: list[Path]) -> None:
+    """--robust on generated paths, with a landmark and a false measurement for every ten poses"""
+    row("dimension", "poses", "rejected", "seconds")
+    for dimension in (2, 3):
+        for nodes in (10_000, 100_000):
+            counts = {"landmarks": nodes // 10, "outliers": nodes // 10}
+            file = generated("poses", nodes=nodes, dimension=dimension, **counts)
+            done = proved("poses", file, "--robust")
+            row(dimension, nodes, done.report["outliers"], done.seconds)
+
+
 if __name__ == "__main__":
-    dispatch(__doc__, gtsam, chi_squared, rotations, scale)
+    dispatch(__doc__, gtsam, chi_squared, rotations, outliers, robust_scale, scale)

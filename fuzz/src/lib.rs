@@ -4,7 +4,7 @@
 use std::io::{Cursor, Write};
 
 use manifold_admm::io::{self, Format, Parsed, Reader, SolutionFile};
-use manifold_admm::problems::CooMatrix;
+use manifold_admm::problems::{CooMatrix, PoseMeasurement};
 use manifold_admm::{Error, Result};
 
 fn reader(data: &[u8], format: Option<Format>) -> Reader<'_> {
@@ -104,7 +104,10 @@ pub fn poses(data: &[u8], format: Option<Format>) {
         // Composing measurements of the largest sizes may overflow.
         if let Ok(again) = Reader::new("copy", &text[..]).poses() {
             assert_eq!(again.value.names(), graph.names());
-            assert_eq!(again.value.measurements().len(), graph.measurements().len());
+            assert_eq!(again.value.landmark_count(), graph.landmark_count());
+            let outline = |each: &PoseMeasurement| (each.kind(), each.ends());
+            let [copy, original] = [&again.value, graph].map(|it| it.measurements().iter());
+            assert!(copy.map(outline).eq(original.map(outline)));
         }
     }
 }
