@@ -2,7 +2,7 @@
 
 use super::ids::{NameTable, named_by_labels, plain_id};
 use super::ignore::NodeWeights;
-use super::message::{fault, quoted};
+use super::message::{fault, quoted, repeated};
 use super::opened::Opened;
 use super::text::Line;
 use super::weights::Attributes;
@@ -13,7 +13,23 @@ use crate::problems::{NodeName, NodeNames, Pairs, Rule, limits};
 pub(super) struct Node {
     pub(super) id: Option<String>,
     pub(super) label: Option<String>,
-    pub(super) weight: Option<f64>,
+    /// What igraph calls the label.
+    pub(super) name: Option<String>,
+    /// NetworkX writes a list of weights as a repeated key.
+    pub(super) weights: Vec<f64>,
+}
+
+/// Gives `slot`, which holds what the file calls `key`, its only value.
+pub(super) fn set_once<T: PartialEq>(
+    slot: &mut Option<T>,
+    (key, value): (&str, T),
+    line: u64,
+) -> Result<()> {
+    match slot {
+        Some(earlier) if *earlier != value => return Err(repeated(key, line)),
+        _ => *slot = Some(value),
+    }
+    Ok(())
 }
 
 #[derive(Default)]
@@ -35,7 +51,7 @@ pub(super) struct Elements {
     /// Whether each edge is directed, if it says so itself.
     directions: Vec<Option<bool>>,
     /// Whether the other edges are directed.
-    pub(super) is_directed: bool,
+    pub(super) is_directed: Option<bool>,
     pub(super) attributes: Attributes,
     node_weights: NodeWeights,
 }
@@ -57,8 +73,8 @@ impl Elements {
             let cause = format!("a second node has the id {}", quoted(&id));
             return Err(fault(line, cause, "give each node its own"));
         }
-        self.node_weights.add(node.weight.as_slice());
-        limits::push(&mut self.declared, (place, node.label))
+        self.node_weights.add(&node.weights);
+        limits::push(&mut self.declared, (place, node.label.or(node.name)))
     }
 
     /// Takes in an attribute of the edge that is added next.
@@ -88,7 +104,7 @@ impl Elements {
         self.attributes.finish(&mut self.pairs, &mut file.text)?;
         let mut pairs = Pairs::new(Rule::Multigraph);
         for (edge, is_directed) in self.pairs.triplets.into_iter().zip(self.directions) {
-            pairs.declare(edge, is_directed.unwrap_or(self.is_directed))?;
+            pairs.declare(edge, is_directed.or(self.is_directed) == Some(true))?;
         }
         let (count, ignored) = (self.declared.len(), &file.options.ignored);
         pairs.has_node_weights = self.node_weights.differ(count, ignored);

@@ -1,6 +1,6 @@
 //! GML graphs: nested lists of keys and values, of which `node` and `edge` matter.
 
-use super::elements::{Edge, Elements, Node};
+use super::elements::{Edge, Elements, Node, set_once};
 use super::ids::unescape;
 use super::message::{FETCH_AGAIN, fault, quoted};
 use super::opened::Opened;
@@ -61,7 +61,7 @@ impl Parser {
             if rest.is_empty() || is_comment(rest) && !rest.starts_with('"') {
                 return Ok(());
             } else if let Some(after) = rest.strip_prefix('[') {
-                self.open(line.number)?;
+                self.open(line)?;
                 rest = after;
             } else if let Some(after) = rest.strip_prefix(']') {
                 self.close(line.number)?;
@@ -85,7 +85,8 @@ impl Parser {
         }
     }
 
-    fn open(&mut self, line: u64) -> Result<()> {
+    fn open(&mut self, text: Line<'_>) -> Result<()> {
+        let line = text.number;
         match (self.depth, &*std::mem::take(&mut self.key)) {
             (_, "") => return Err(fault(line, "a list has no key", "name it, as in node [")),
             (0, "graph") if self.has_graph => {
@@ -94,6 +95,10 @@ impl Parser {
             (0, "graph") => (self.has_graph, self.in_graph) = (true, true),
             (1, "node") if self.in_graph => self.item = Some(Item::Node(Node::default())),
             (1, "edge") if self.in_graph => self.item = Some(Item::Edge(Edge::default())),
+            // A list in place of the weight is refused, like any other value that is no number.
+            (2, key) if matches!(self.item, Some(Item::Edge(_))) => {
+                self.elements.add_attribute(key, "[", text)?;
+            }
             _ => {}
         }
         if self.depth == 1 {
@@ -119,27 +124,36 @@ impl Parser {
 
     fn set(&mut self, value: &str, line: Line<'_>) -> Result<()> {
         // An id has one spelling, so that `7`, `+7` and `7.0` are the same node.
-        let id = || Some(number::whole(value).map_or_else(|| unescape(value), |id| id.to_string()));
+        let id = || number::whole(value).map_or_else(|| unescape(value), |id| id.to_string());
         let key = std::mem::take(&mut self.key);
-        match (self.item.as_mut().filter(|_| self.depth == 2), &*key) {
+        let (slot, value) = match (self.item.as_mut().filter(|_| self.depth == 2), &*key) {
             (_, "") => {
                 let cause = format!("the value {} has no key", quoted(value));
                 return Err(fault(line.number, cause, "quote text that has spaces"));
             }
             (None, "directed") if self.in_graph && self.depth == 1 => {
-                self.elements.is_directed = !matches!(value, "0" | "false");
+                let is_directed = !matches!(value, "0" | "false");
+                return set_once(
+                    &mut self.elements.is_directed,
+                    (&key, is_directed),
+                    line.number,
+                );
             }
-            (Some(Item::Node(node)), "id") => node.id = id(),
-            // igraph calls the label a name.
-            (Some(Item::Node(node)), "name") if node.label.is_some() => {}
-            (Some(Item::Node(node)), "label" | "name") => node.label = Some(unescape(value)),
-            (Some(Item::Node(node)), "weight") => node.weight = number::real(unwrapped(value)),
-            (Some(Item::Edge(edge)), "source") => edge.ends[0] = id(),
-            (Some(Item::Edge(edge)), "target") => edge.ends[1] = id(),
-            (Some(Item::Edge(_)), _) => self.elements.add_attribute(&key, value, line)?,
-            _ => {}
-        }
-        Ok(())
+            (Some(Item::Node(node)), "id") => (&mut node.id, id()),
+            (Some(Item::Node(node)), "label") => (&mut node.label, unescape(value)),
+            (Some(Item::Node(node)), "name") if node.label.is_none() => {
+                (&mut node.name, unescape(value))
+            }
+            (Some(Item::Node(node)), "weight") => {
+                node.weights.extend(number::real(unwrapped(value)));
+                return Ok(());
+            }
+            (Some(Item::Edge(edge)), "source") => (&mut edge.ends[0], id()),
+            (Some(Item::Edge(edge)), "target") => (&mut edge.ends[1], id()),
+            (Some(Item::Edge(_)), _) => return self.elements.add_attribute(&key, value, line),
+            _ => return Ok(()),
+        };
+        set_once(slot, (&key, value), line.number)
     }
 }
 

@@ -8,7 +8,7 @@ use std::io::{self, BufRead, Read};
 use quick_xml::XmlVersion;
 use quick_xml::events::{BytesStart, Event};
 
-use super::elements::{Edge, Elements, Node};
+use super::elements::{Edge, Elements, Node, set_once};
 use super::ids::plain_id;
 use super::limits::MAX_LINE;
 use super::message::{FETCH_AGAIN, fault, printable, quoted};
@@ -106,8 +106,8 @@ enum Open {
 #[derive(Default)]
 struct Parser {
     open: Vec<Open>,
-    /// The name of each key, by its id.
-    keys: HashMap<String, String>,
+    /// The name of each key, by what it is for and its id.
+    keys: HashMap<(String, String), String>,
     default_node_weight: Option<f64>,
     /// The text so far in the innermost element, if that holds a value.
     content: String,
@@ -124,15 +124,17 @@ fn malformed(line: u64, error: impl std::error::Error) -> Error {
 }
 
 fn attribute(tag: &BytesStart<'_>, name: &str, line: u64) -> Result<Option<String>> {
-    // The check for repeated attributes takes time quadratic in their number.
+    // The parser's own check for repeated attributes takes time quadratic in their number.
+    let mut found = None;
     for attribute in tag.attributes().with_checks(false) {
         let attribute = attribute.map_err(|error| malformed(line, error))?;
         if attribute.key.as_ref() == name {
             let value = attribute.normalized_value(XmlVersion::Implicit1_0);
-            return Ok(Some(value.map_err(|error| malformed(line, error))?.into()));
+            let value = value.map_err(|error| malformed(line, error))?;
+            set_once(&mut found, (name, value.into()), line)?;
         }
     }
-    Ok(None)
+    Ok(found)
 }
 
 impl Parser {
@@ -153,8 +155,16 @@ impl Parser {
             (Some(Open::Root), "key") => {
                 let id = optional("id")?.unwrap_or_default();
                 let name = optional("attr.name")?.unwrap_or_else(|| id.clone());
-                self.keys.insert(id, name.clone());
-                Open::Key(name, optional("for")?.unwrap_or_else(|| "all".into()))
+                let owner = optional("for")?.unwrap_or_else(|| "all".into());
+                let earlier = self.keys.insert((owner.clone(), id.clone()), name.clone());
+                if earlier.is_some_and(|earlier| earlier != name) {
+                    let cause = format!("a second key has the id {}", quoted(&id));
+                    return Err(fault(line, cause, "give each key its own"));
+                } else if self.has_graph {
+                    let cause = "a key follows the graph that it describes";
+                    return Err(fault(line, cause, "move the keys before the graph"));
+                }
+                Open::Key(name, owner)
             }
             (Some(Open::Key(name, owner)), "default") => Open::Default(name.clone(), owner.clone()),
             (Some(Open::Root), "graph") if self.has_graph => {
@@ -167,9 +177,15 @@ impl Parser {
                 Open::Graph(is_directed)
             }
             (Some(Open::Graph(_)), "node") => {
-                let (id, label, weight) = (optional("id")?, None, self.default_node_weight);
-                let position = self.elements.declared.len();
-                Open::Node(Node { id, label, weight }, line, position)
+                let (id, position) = (optional("id")?, self.elements.declared.len());
+                Open::Node(
+                    Node {
+                        id,
+                        ..Node::default()
+                    },
+                    line,
+                    position,
+                )
             }
             (Some(&Open::Graph(default)), "edge") => {
                 let own = optional("directed")?.map(|it| it == "true" || it == "1");
@@ -185,9 +201,15 @@ impl Parser {
                 let cause = format!("the {element} is not directly inside a graph");
                 return Err(fault(line, cause, "check that each element is closed"));
             }
-            (Some(Open::Node(..) | Open::Edge(..)), "data") => {
+            (Some(item @ (Open::Node(..) | Open::Edge(..))), "data") => {
                 let id = optional("key")?.unwrap_or_default();
-                Open::Data(self.keys.get(&id).cloned().unwrap_or(id))
+                // A key of nodes and a key of edges may have the same id.
+                let owners = match item {
+                    Open::Node(..) => ["node", "all", "edge", "graph"],
+                    _ => ["edge", "all", "node", "graph"],
+                };
+                let name = |owner: &str| self.keys.get(&(owner.into(), id.clone())).cloned();
+                Open::Data(owners.into_iter().find_map(name).unwrap_or(id))
             }
             _ => Open::Other,
         };
@@ -212,14 +234,19 @@ impl Parser {
             (Open::Data(name), Some(Open::Node(node, ..))) => {
                 // A label stands for an id like those that igraph makes up: n0, n1, ….
                 let number = node.id.as_ref().and_then(|id| id.strip_prefix('n'));
-                if is_weight(&name) {
-                    node.weight = number::real(value);
-                } else if let (Some(_), "name" | "label") = (number.and_then(plain_id), &*name) {
-                    node.label = Some(value.to_owned());
+                let (is_made_up, text) = (number.and_then(plain_id).is_some(), value.to_owned());
+                match &*name {
+                    "label" if is_made_up => set_once(&mut node.label, (&name, text), line.number)?,
+                    "name" if is_made_up => set_once(&mut node.name, (&name, text), line.number)?,
+                    _ if is_weight(&name) => node.weights.extend(number::real(value)),
+                    _ => {}
                 }
             }
             (Open::Data(name), _) => elements.add_attribute(&name, value, line)?,
-            (Open::Node(node, line, position), _) => {
+            (Open::Node(mut node, line, position), _) => {
+                if node.weights.is_empty() {
+                    node.weights.extend(self.default_node_weight);
+                }
                 elements.add_node(node, line)?;
                 // A group comes before its members, which have ended sooner.
                 elements.declared[position..].rotate_right(1);

@@ -32,6 +32,13 @@ pub(crate) fn fault(
     }
 }
 
+/// The error for a `key` that has two values where one is needed.
+#[cold]
+pub(super) fn repeated(key: &str, line: u64) -> Error {
+    let cause = format!("{} is given twice, with different values", quoted(key));
+    fault(line, cause, "keep the one that is meant")
+}
+
 /// The error for a failed read, whose file is filled in by [`in_file`].
 #[cold]
 pub(crate) fn read_failure(cause: io::Error) -> Error {

@@ -2,7 +2,7 @@
 
 use indexmap::IndexSet;
 
-use super::message::{LISTED, fault, printable, quoted, quoted_list};
+use super::message::{LISTED, fault, printable, quoted, quoted_list, repeated};
 use super::opened::Options;
 use super::text::{Line, Text, number, starts_with_keyword};
 use crate::Result;
@@ -43,6 +43,8 @@ pub(super) struct Attributes {
     weights: Vec<(usize, f64)>,
     /// The weight of the other edges, if the key declares one.
     default: Option<f64>,
+    /// The first line on which that key has a second, different value for one edge or for the default.
+    conflict: Option<u64>,
     /// The names of numeric attributes that are not weights.
     others: IndexSet<String>,
 }
@@ -102,14 +104,20 @@ impl Attributes {
         // Only an attribute that is surely the weight has to be a number.
         let is_candidate = rank <= 1 || number::is_number(value);
         if is_candidate && self.key.as_ref().is_none_or(|best| rank < best.0) {
-            (self.key, self.default) = (Some((rank, name.to_owned())), None);
+            (self.key, self.default, self.conflict) = (Some((rank, name.to_owned())), None, None);
             self.weights.clear();
         }
         if self.key.as_ref().is_some_and(|best| best.0 == rank) {
             let weight = line.real(value, "weight")?;
-            match edge {
-                Some(edge) => limits::push(&mut self.weights, (edge, weight))?,
-                None => self.default = Some(weight),
+            let earlier = match (edge, self.weights.last()) {
+                (None, _) => self.default.replace(weight),
+                (Some(edge), Some(&(last, earlier))) if last == edge => Some(earlier),
+                (Some(edge), _) => {
+                    limits::push(&mut self.weights, (edge, weight)).map(|()| None)?
+                }
+            };
+            if earlier.is_some_and(|earlier| earlier != weight) {
+                self.conflict.get_or_insert(line.number);
             }
         }
         Ok(())
@@ -129,9 +137,12 @@ impl Attributes {
 
     /// Gives the triplets of `pairs` their weights. Warns of edges that have none, and refuses a
     /// wanted attribute that none has.
-    pub(super) fn finish(mut self, pairs: &mut Pairs, text: &mut Text<'_>) -> Result<()> {
+    pub(super) fn finish(self, pairs: &mut Pairs, text: &mut Text<'_>) -> Result<()> {
         let (edges, names) = (pairs.len(), quoted_list(&self.others));
         if let Some((_, key)) = &self.key {
+            if let Some(line) = self.conflict {
+                return Err(repeated(key, line));
+            }
             pairs.is_weighted = true;
             for triplet in &mut pairs.triplets {
                 triplet.2 = self.default.unwrap_or(triplet.2);
@@ -139,7 +150,6 @@ impl Attributes {
             for &(edge, weight) in &self.weights {
                 pairs.triplets[edge].2 = weight;
             }
-            self.weights.dedup_by_key(|weight| weight.0);
             if self.default.is_none() {
                 let fate = format!("with no {} given the weight 1", printable(key));
                 text.warn_of((edges - self.weights.len()) as u64, "edge", &fate);

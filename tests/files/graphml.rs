@@ -48,6 +48,15 @@ fn the_weight_is_that_of_the_edge_or_else_the_default_of_its_key() {
 }
 
 #[test]
+fn a_key_of_nodes_may_have_the_id_of_a_key_of_edges() {
+    let text = r#"<graphml><key id="0" for="edge" attr.name="weight"/>
+        <key id="0" for="node" attr.name="age"/><graph>
+        <node id="a"><data key="0">40</data></node><node id="b"/>
+        <edge source="a" target="b"><data key="0">3</data></edge></graph></graphml>"#;
+    assert_graph(text, "a b | a-b:3");
+}
+
+#[test]
 fn a_name_stands_for_a_generated_id_only() {
     let named = |id: &str| {
         document(&format!(
@@ -79,6 +88,23 @@ fn damage_is_refused_with_its_line() {
         (
             r#"<edge source="a" target="b"><data key="d0">NaN</data></edge>"#,
             "not finite",
+        ),
+        (r#"<node id="a" id="b"/>"#, "\"id\" is given twice"),
+        (
+            r#"<node id="a"/><edge source="a" target="a"><data key="d0">1</data><data key="d0">2</data></edge>"#,
+            "\"Weight\" is given twice",
+        ),
+        (
+            r#"<node id="n0"><data key="d3">a</data><data key="d3">b</data></node>"#,
+            "\"name\" is given twice",
+        ),
+        (
+            r#"</graph><key id="d1" for="edge" attr.name="weight"/>"#,
+            "second key",
+        ),
+        (
+            r#"</graph><key id="d7" attr.name="weight"/>"#,
+            "follows the graph",
         ),
         (r#"<node id="a"></edge>"#, "not well formed"),
         ("<hyperedge/>", "hyperedges"),

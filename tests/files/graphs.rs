@@ -175,6 +175,37 @@ fn gml_refuses_unknown_and_repeated_ids() {
 }
 
 #[test]
+fn gml_refuses_two_values_for_a_key_that_is_used() {
+    let file = |item: &str| format!("graph [ directed 0 node [ id 1 ] node [ id 2 ]\n{item}\n]");
+    for (item, cause) in [
+        ("edge [ source 1 target 2 weight 3 weight 4 ]", "\"weight\""),
+        ("edge [ source 1 target 2 value 3 VALUE 4 ]", "\"value\""),
+        ("edge [ source 1 target 2 weight [ mean 3 ] ]", "weight"),
+        ("edge [ source 1 target 2 target 1 ]", "\"target\""),
+        ("node [ id 3 id 4 ]", "\"id\""),
+        ("node [ id 3 label \"a\" label \"b\" ]", "\"label\""),
+        ("directed 1", "\"directed\""),
+    ] {
+        assert_refused(reader(&file(item)).graph(), &["line 2", cause]);
+    }
+    // NetworkX writes a list as a repeated key.
+    let lists = file("edge [ source 1 target 2 value 5 value 6 at 1 at 2 weight 3 weight 3.0 ]");
+    assert_graph(&lists, "1 2 | 1-2:3");
+    assert_refused(reader(&lists).weight("at").graph(), &["\"at\"", "twice"]);
+}
+
+#[test]
+fn a_table_or_a_dictionary_with_two_weights_is_refused() {
+    for text in [
+        "source,target,weight,weight\na,b,1,2\nb,c,3,3\n",
+        "source,target,target\na,b,c\nb,c,a\n",
+        "a b {'weight': 1, 'weight': 2}\n",
+    ] {
+        assert_refused(reader(text).graph(), &["line 1", "twice"]);
+    }
+}
+
+#[test]
 fn pajek_reads_labels_arcs_lists_and_matrices() {
     let nodes = "*Network n\n*Vertices 3\n1 \"a b\" 0.1 0.2\n2 \"#c\"\n3 d\n";
     for edges in [

@@ -4,7 +4,7 @@ use super::header::{certain_ends, named_ends, weight_column};
 use super::layout::{column, is_sequence};
 use super::split::Row;
 use crate::Result;
-use crate::io::message::{counted, fault, quoted, quoted_list};
+use crate::io::message::{counted, fault, quoted, quoted_list, repeated};
 use crate::io::opened::Options;
 use crate::io::text::Text;
 use crate::io::text::number::is_number;
@@ -115,6 +115,13 @@ impl Columns {
             text.warn(format!("{from} and {to} were read as a header; {advice}"));
         }
 
+        for at in named.into_iter().flatten().chain(weight) {
+            let is_twin = |other: usize| other != at && names[other] == names[at];
+            let differs = |other: usize| column(rows, other).ne(column(rows, at));
+            if (0..names.len()).any(|other| is_twin(other) && differs(other)) {
+                return Err(repeated(&names[at], header.line));
+            }
+        }
         (columns.ends, columns.weight) = (ends, weight);
         // A column of words, such as remarks, has no bearing on the weight.
         free.retain(|&at| weight.is_none() && !ends.contains(&at) && is_numeric(at));
