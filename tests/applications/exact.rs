@@ -186,6 +186,36 @@ fn real_weights_over_many_orders_get_the_optimum_to_the_tolerance() {
 }
 
 #[test]
+fn penalties_that_drown_the_other_weights_give_no_false_optimum() {
+    let weights: [(Weight, bool); 3] = [
+        (
+            |rng| [-1e6, rng.random(), rng.random()][rng.random_range(0..3)],
+            true,
+        ),
+        (
+            |rng| [-1e12, rng.random(), rng.random()][rng.random_range(0..3)],
+            false,
+        ),
+        (|rng| [-1e17, 1.0, 2.0, 3.0][rng.random_range(0..4)], false),
+    ];
+    for (seed, (weight, is_provable)) in (0..18).zip(weights.into_iter().cycle()) {
+        let graph = random_graph(10, 0.35, seed, weight);
+        let (optimum, cut) = (heaviest_cut(&graph), || MaxCut::new(&graph));
+        for problem in [cut(), cut().exact(), cut().rounds(1).polish(0).exact()] {
+            let found = problem
+                .solve(&Settings::default())
+                .unwrap()
+                .rounded
+                .unwrap();
+            assert!(found.bound.unwrap() >= optimum, "seed {seed}");
+            assert!(found.optimality.is_some() || !is_provable, "seed {seed}");
+            let is_right = found.value >= optimum * (1.0 - 1e-6);
+            assert!(found.optimality.is_none() || is_right, "seed {seed}");
+        }
+    }
+}
+
+#[test]
 fn a_qubo_with_an_offset_and_a_scale_gets_its_optimum_and_a_proof_in_either_sense() {
     for (seed, offset, scale) in [
         (0, 0.0, 1.0),

@@ -1,8 +1,11 @@
 //! From the rounded signs to a proved optimum, by [branch and cut](crate::exact).
 
 use super::Spacing;
+use super::search::Search;
 use crate::exact::{Goal, Proof, Tree};
-use crate::linalg::{Communicator, SparseMatrix, SymmetricOperator};
+use crate::linalg::{
+    Communicator, SparseMatrix, SparsePlusLowRank, SymmetricOperator, compensated_sum,
+};
 use crate::memory::Memory;
 use crate::problems::answer::StopCheck;
 use crate::sdp::{Problem, Settings, Solution};
@@ -42,16 +45,41 @@ impl Relaxed<'_> {
         2.0 * self.problem.cost_error.iter().sum::<f64>()
     }
 
-    /// What follows from trying all signs, each better one replacing the best if it gains over `tie`.
-    pub(super) fn by_enumeration(&self, tie: f64) -> Proved {
-        let is_whole = self.spacing.step().is_some();
+    /// About the least gap that floating point can prove: 70ε times the sum of the entries of the cost.
+    fn resolution(&self) -> f64 {
+        self.problem.rounding_floor() / 64.0
+    }
+
+    /// The gap within which signs of this `value` are optimal, for weights that are not whole.
+    fn allowed_gap(&self, value: f64) -> f64 {
+        let negligible = self.spacing.negligible_gap(self.problem, value);
+        negligible.max(self.settings.tolerance * value.abs())
+    }
+
+    /// Replaces `signs` by the best of all.
+    pub(super) fn by_enumeration(
+        &self,
+        cost: &SparsePlusLowRank<f64>,
+        signs: &mut Vec<i8>,
+        check: &mut StopCheck<'_>,
+    ) -> Proved {
+        let tie = match self.spacing.step() {
+            Some(step) => step as f64 / 2.0,
+            None if cost.terms.is_empty() => self.resolution(),
+            // The sparse part may cancel the other terms.
+            None => self.problem.rounding_floor() / 4.0,
+        };
+        let mut search = Search::new(cost, std::mem::take(signs));
+        search.descend(check);
+        let value = self.problem.constant + search.enumerate(tie);
+        *signs = search.signs;
+        let gap = match self.spacing.step() {
+            Some(_) => 0.0,
+            None => 2.0 * tie + self.data_error(),
+        };
         Proved {
-            gap: if is_whole {
-                0.0
-            } else {
-                2.0 * tie + self.data_error()
-            },
-            is_optimal: is_whole || self.data_error() <= self.problem.rounding_floor(),
+            gap,
+            is_optimal: gap <= self.allowed_gap(value),
             ..Proved::default()
         }
     }
@@ -88,12 +116,14 @@ impl Relaxed<'_> {
         *signs = Vec::from_iter(shared[2..].iter().map(|&sign| sign as i8));
 
         let (constant, floor) = (problem.constant, problem.rounding_floor());
+        let term = |(i, j, entry): (usize, usize, f64)| entry * f64::from(signs[i] * signs[j]);
+        let first_value = constant + compensated_sum(cost.entries().map(term));
         let goal = match self.spacing.step() {
             Some(step) => Goal::Exact(step as f64),
             None => Goal::Within {
                 tolerance,
                 constant,
-                floor,
+                floor: (self.spacing.negligible_gap(problem, first_value)).max(self.resolution()),
                 error: self.data_error(),
             },
         };
@@ -110,7 +140,11 @@ impl Relaxed<'_> {
             let value = constant + tree.cost();
             let (root_gap, allowed) = match goal {
                 Goal::Exact(step) => (step * ((value - root_bound + floor) / step).floor(), 0.0),
-                Goal::Within { .. } => (value - root_bound, (tolerance * value.abs()).max(floor)),
+                // The sum that gave the value may have cancelled.
+                Goal::Within { .. } => (
+                    value - root_bound + self.resolution() / 8.0,
+                    self.allowed_gap(value),
+                ),
             };
             let gap = tree.gap().min(root_gap).max(0.0);
             check.report_tree(
@@ -128,6 +162,7 @@ impl Relaxed<'_> {
             tree.step(check.stop());
         };
         *signs = tree.signs();
+        let is_finished = tree.is_finished();
         let (tree_nodes, too_large) = (
             Some(tree.nodes.max(1)),
             tree.too_large.filter(|_| !is_optimal),
@@ -156,6 +191,9 @@ impl Relaxed<'_> {
             None if keeps_proof && is_optimal && proof.is_none() => {
                 Some("the proof was dropped, since it did not fit in memory".to_owned())
             }
+            None if is_finished && !is_optimal => Some(format!(
+                "the weights span too many orders of magnitude to prove a gap under {gap:.1e}"
+            )),
             None => None,
         };
         Ok(Proved {

@@ -14,7 +14,6 @@ use crate::sdp::{Control, Evidence, Problem, Settings, Status};
 use crate::{Error, Result};
 use exact::Relaxed;
 use polish::Budget;
-use search::Search;
 pub(crate) use spacing::Spacing;
 
 /// Hyperplanes by default. The best of 64 is within a few tenths of a percent of the best of
@@ -56,16 +55,10 @@ pub(crate) fn solve(
         };
         let (step, mut proved) = (spacing.step().map(|step| step as f64), None);
         if let Some(cost) = problem.cost.explicit() {
-            let tie = step.map_or(problem.rounding_floor(), |step| step / 2.0);
             let polishes = options.polish != Some(0) || options.search.is_some();
             if polishes && signs.len() <= ENUMERATED_ROWS {
-                let mut search = Search::new(cost, signs);
-                search.descend(check);
-                search.enumerate(tie);
-                (signs, proved) = (
-                    search.signs,
-                    Some((relaxed.by_enumeration(tie), Evidence::Enumeration)),
-                );
+                let found = relaxed.by_enumeration(cost, &mut signs, check);
+                proved = Some((found, Evidence::Enumeration));
             } else if polishes {
                 let least = relaxation
                     .bound()
@@ -78,7 +71,7 @@ pub(crate) fn solve(
                     time: options.search,
                     precedes_tree: options.exact,
                     enough: least.map_or(f64::NEG_INFINITY, |least| (least + margin).next_down()),
-                    tie,
+                    tie: step.map_or(problem.rounding_floor(), |step| step / 2.0),
                 };
                 signs = polish::polish(cost, factor, signs, budget, settings.seed, check);
             }

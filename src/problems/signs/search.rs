@@ -132,21 +132,30 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// Moves to the best of all signs, visiting them in the order of a Gray code. The last sign
-    /// stays, since x and −x cost the same. Signs replace others only if they gain more than `tie`.
-    pub(super) fn enumerate(&mut self, tie: f64) {
+    /// Moves to the best of all signs, visiting them in the order of a Gray code, and returns their xᵀCx.
+    /// The last sign stays, since x and −x cost the same. Signs replace others only if they gain more
+    /// than `tie`.
+    pub(super) fn enumerate(&mut self, tie: f64) -> f64 {
+        // Rounding errors gather in the running sums over at most this many flips.
+        const FLIPS: u32 = 16;
         self.refresh();
-        let (mut best, mut lowest, mut cost) = (self.signs.clone(), 0.0, 0.0);
+        let (mut best, mut cost) = (self.signs.clone(), self.cost());
+        let mut lowest = cost;
         for step in 1..1_u32 << self.signs.len().saturating_sub(1) {
             let i = step.trailing_zeros() as usize;
-            cost += self.change_if_flipped(i);
+            cost += 4.0 * self.change_if_flipped(i);
             self.flip(i);
-            if cost < lowest - tie / 4.0 {
+            if step.is_multiple_of(FLIPS) {
+                self.refresh();
+                cost = self.cost();
+            }
+            if cost < lowest - tie {
                 lowest = cost;
                 best.clone_from(&self.signs);
             }
         }
         self.signs = best;
+        lowest
     }
 
     /// Metropolis sweeps at a temperature that falls linearly from `first_temperature` times the mean
