@@ -34,7 +34,7 @@ pub use nearest::projection;
 pub use property::Property;
 pub use report::{Report, Verdict};
 
-use crate::linalg::{Local, Real, Vector, random};
+use crate::linalg::{Local, Real, Vector, length, random};
 
 /// Random directions, or points, per check. One finds almost any error, and more make it less likely
 /// that an error is nearly orthogonal to all of them.
@@ -48,10 +48,6 @@ fn generator() -> random::Generator {
 /// The relative error allowed in an identity: √ε.
 fn tolerance<F: Real>() -> f64 {
     F::epsilon().widen().sqrt()
-}
-
-fn length<V: Vector>(vector: &V) -> f64 {
-    vector.local_dot(vector).sqrt()
 }
 
 /// `error` relative to `size`, with 0/0 taken as zero.

@@ -97,15 +97,17 @@ fn gap(progress: &Progress) -> String {
     estimate.map_or("-".to_owned(), |gap| format!("{gap:.1e}"))
 }
 
+/// The bound of the tree, during branch and cut.
+fn tree_bound(progress: &Progress) -> Option<String> {
+    (progress.bound.map(number)).filter(|_| progress.phase == Phase::Branching)
+}
+
 fn message(progress: &Progress) -> String {
     let (rank, iteration) = (progress.rank, progress.iteration);
     let (gap, activity) = (gap(progress), activity(progress));
     let objective = number(progress.objective);
-    if let (Phase::Branching, Some(bound)) = (progress.phase, progress.bound) {
-        return format!(
-            "gap {gap}  nodes {iteration}  best {objective}  bound {}",
-            number(bound)
-        );
+    if let Some(bound) = tree_bound(progress) {
+        return format!("gap {gap}  nodes {iteration}  best {objective}  bound {bound}");
     }
     format!("gap {gap}  rank {rank}  iteration {iteration}  {activity}  objective {objective}")
 }
@@ -124,9 +126,6 @@ fn row(progress: &Progress, is_first: bool) -> String {
         gap(progress),
         progress.rank,
         activity(progress),
-        (progress
-            .bound
-            .filter(|_| progress.phase == Phase::Branching))
-        .map_or(String::new(), |bound| format!(", bound {}", number(bound))),
+        tree_bound(progress).map_or(String::new(), |bound| format!(", bound {bound}")),
     )
 }

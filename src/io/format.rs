@@ -7,97 +7,75 @@ use std::str::FromStr;
 use crate::{Error, Result};
 use Format::*;
 
-/// A format that can be read. It displays as the name that it parses from.
-///
-/// ```
-/// use manifold_admm::io::Format;
-///
-/// assert_eq!("csv".parse::<Format>()?, Format::EdgeList);
-/// assert_eq!(Format::MatrixMarket.to_string(), "matrix-market");
-/// # Ok::<(), manifold_admm::Error>(())
-/// ```
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Format {
+/// Lists each format with its name, aliases and extensions, and then its description in a message.
+macro_rules! formats {
+    ($($(#[$doc:meta])* $format:ident: $names:literal, $description:literal;)*) => {
+        /// A format that can be read. It displays as the name that it parses from.
+        ///
+        /// ```
+        /// use manifold_admm::io::Format;
+        ///
+        /// assert_eq!("csv".parse::<Format>()?, Format::EdgeList);
+        /// assert_eq!(Format::MatrixMarket.to_string(), "matrix-market");
+        /// # Ok::<(), manifold_admm::Error>(())
+        /// ```
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        #[non_exhaustive]
+        pub enum Format {
+            $($(#[$doc])* $format,)*
+        }
+
+        impl Format {
+            /// Every format.
+            pub const ALL: &[Self] = &[$($format),*];
+
+            fn words(self) -> (&'static str, &'static str) {
+                match self {
+                    $($format => ($names, $description),)*
+                }
+            }
+        }
+    };
+}
+
+formats! {
     /// A graph: `n m`, then m lines `i j weight`.
-    Gset,
+    Gset: "gset rudy", "a Gset graph";
     /// An edge or a matrix entry on each line: plain, CSV, SNAP, KONECT, NetworkX or dimod.
-    EdgeList,
+    EdgeList: "edge-list edgelist edges el csv tsv snap konect ncol coo triplets",
+        "an edge list";
     /// A matrix, or a graph as its adjacency matrix.
-    MatrixMarket,
+    MatrixMarket: "matrix-market matrixmarket mtx mm", "a Matrix Market file";
     /// A graph: `p edge n m`, then lines `e i j`.
-    Dimacs,
+    Dimacs: "dimacs col clq", "a DIMACS graph";
     /// A graph as the neighbours of each node.
-    Metis,
+    Metis: "metis graph", "a METIS graph";
     /// A graph in the Graph Modelling Language.
-    Gml,
+    Gml: "gml", "a GML graph";
     /// A graph as a Pajek network.
-    Pajek,
+    Pajek: "pajek net paj", "a Pajek network";
     /// One triangle of a symmetric matrix: `n m`, then m lines `i j value`.
-    BiqMac,
+    BiqMac: "biq-mac biqmac sparse qs", "a Biq Mac matrix";
     /// A pose graph in the plane or in space.
-    G2o,
+    G2o: "g2o", "a g2o pose graph";
     /// A semidefinite program in the sparse SDPA format.
-    Sdpa,
+    Sdpa: "sdpa dat-s", "an SDPA program";
     /// A graph in GraphML.
-    GraphMl,
+    GraphMl: "graphml graphmlz", "a GraphML graph";
     /// A graph as NetworkX lists it: a node and its neighbours on each line, or the multiline form.
-    AdjacencyList,
+    AdjacencyList: "adjacency-list adjlist", "an adjacency list";
     /// A matrix, or a graph as its adjacency matrix: a square table with or without labels.
-    Table,
+    Table: "table adjacency-matrix", "a square table";
     /// A matrix, or a graph as its adjacency matrix: SciPy's sparse `.npz`, or a NumPy array.
-    Npz,
+    Npz: "npz npy", "a NumPy or SciPy matrix";
     /// A QUBO: `p qubo 0 n diagonals couplers`, then lines `i j value`.
-    Qbsolv,
+    Qbsolv: "qbsolv qubo", "a qbsolv QUBO";
 }
 
 impl Format {
-    /// Every format.
-    pub const ALL: &[Self] = &[
-        Gset,
-        EdgeList,
-        MatrixMarket,
-        Dimacs,
-        Metis,
-        Gml,
-        Pajek,
-        BiqMac,
-        G2o,
-        Sdpa,
-        GraphMl,
-        AdjacencyList,
-        Table,
-        Npz,
-        Qbsolv,
-    ];
-
     /// Whether a file of this format can hold a graph.
     pub(super) fn holds_graph(self) -> bool {
         !matches!(self, BiqMac | G2o | Sdpa | Qbsolv)
-    }
-
-    /// The format's name, followed by its aliases and extensions; and its description in a message.
-    fn words(self) -> (&'static str, &'static str) {
-        match self {
-            Gset => ("gset rudy", "a Gset graph"),
-            EdgeList => (
-                "edge-list edgelist edges el csv tsv snap konect ncol coo triplets",
-                "an edge list",
-            ),
-            MatrixMarket => ("matrix-market matrixmarket mtx mm", "a Matrix Market file"),
-            Dimacs => ("dimacs col clq", "a DIMACS graph"),
-            Metis => ("metis graph", "a METIS graph"),
-            Gml => ("gml", "a GML graph"),
-            Pajek => ("pajek net paj", "a Pajek network"),
-            BiqMac => ("biq-mac biqmac sparse qs", "a Biq Mac matrix"),
-            G2o => ("g2o", "a g2o pose graph"),
-            Sdpa => ("sdpa dat-s", "an SDPA program"),
-            GraphMl => ("graphml graphmlz", "a GraphML graph"),
-            AdjacencyList => ("adjacency-list adjlist", "an adjacency list"),
-            Table => ("table adjacency-matrix", "a square table"),
-            Npz => ("npz npy", "a NumPy or SciPy matrix"),
-            Qbsolv => ("qbsolv qubo", "a qbsolv QUBO"),
-        }
     }
 
     fn named(name: &str) -> Option<Self> {

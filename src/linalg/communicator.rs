@@ -39,6 +39,22 @@ pub trait Communicator: Sealed + Debug + Send + Sync {
 }
 
 impl dyn Communicator + '_ {
+    /// Whether this process is the only one.
+    pub(crate) fn is_local(&self) -> bool {
+        self.total(1.0) == 1.0
+    }
+
+    /// Refuses a set that is spread over processes, since the `method` cannot work on a share of a point.
+    pub(crate) fn check_local(&self, method: &str) -> crate::Result<()> {
+        let reason = || format!("{method} needs the whole point in one process");
+        (self.is_local().then_some(())).ok_or_else(|| crate::Error::invalid("set", reason()))
+    }
+
+    /// The Euclidean norm of a `vector` whose entries are spread over the processes.
+    pub(crate) fn norm(&self, vector: &impl super::Vector) -> f64 {
+        self.total(vector.local_dot(vector)).sqrt()
+    }
+
     /// Whether `holds` is true on any process.
     pub(crate) fn any(&self, holds: bool) -> bool {
         self.largest(f64::from(holds)) > 0.0

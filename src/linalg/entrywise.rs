@@ -25,3 +25,8 @@ pub(crate) trait Entrywise: Vector {
 }
 
 impl<V: Vector> Entrywise for V {}
+
+/// The Euclidean norm of the entries that this process holds.
+pub(crate) fn length(vector: &impl Vector) -> f64 {
+    vector.local_dot(vector).sqrt()
+}

@@ -69,7 +69,7 @@ impl<M: Manifold + Clone> SearchSpace for M {
     fn norm_of(&self, point: &M::Point) -> f64 {
         let mut embedded = self.zero_ambient(point);
         self.embed_point(point, &mut embedded);
-        self.space().total(embedded.local_dot(&embedded)).sqrt()
+        self.space().norm(&embedded)
     }
 
     fn zero_gradient(&self, point: &M::Point) -> M::Ambient {
@@ -146,7 +146,7 @@ macro_rules! gradients_are_points {
             }
 
             fn norm_of(&self, point: &Self::Point) -> f64 {
-                self.space().total(point.local_dot(point)).sqrt()
+                self.space().norm(point)
             }
 
             fn zero_gradient(&self, point: &Self::Point) -> Self::Point {

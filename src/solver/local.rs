@@ -3,11 +3,12 @@
 use super::admm::{AdmmMemory, Penalty, Proximal};
 use super::coordinate::CoordinateMemory;
 use super::descent::{DescentMemory, ScalarLineSearch};
-use super::nonsmooth::NonsmoothMemory;
-use super::trust_region::TrustRegionMemory;
-use super::{
-    Admm, ConjugateGradient, CoordinateDescent, GradientDescent, Lbfgs, NonsmoothAdmm, TrustRegion,
-};
+use super::least_squares::{LeastSquaresMemory, LevenbergMarquardt};
+use super::nelder_mead::{NelderMead, NelderMeadMemory};
+use super::nonsmooth::{NonsmoothAdmm, NonsmoothMemory};
+use super::stochastic::{Adam, StochasticGradient, StochasticMemory};
+use super::trust_region::{TrustRegion, TrustRegionMemory};
+use super::{Admm, ConjugateGradient, CoordinateDescent, GradientDescent, Lbfgs};
 use crate::manifold::{Manifold, Set};
 
 /// A solver for problems on the set `S` that have no other constraints.
@@ -67,6 +68,10 @@ local_solvers! {
     impl<S: Set, P: Penalty, X: Proximal, E, A> Admm<P, X, E, A> => AdmmMemory<S::Point>;
     impl<S: Set> NonsmoothAdmm => NonsmoothMemory<S::Point>;
     impl<S: Set> CoordinateDescent => CoordinateMemory<S::Scalar>;
+    impl<S: Manifold> LevenbergMarquardt => LeastSquaresMemory;
+    impl<S: Manifold> NelderMead => NelderMeadMemory<S::Point, S::Tangent>;
+    impl<S: Manifold> Adam => StochasticMemory<S::Tangent>;
+    impl<S: Manifold> StochasticGradient => StochasticMemory<S::Tangent>;
 }
 
 impl<M: Manifold> Residuals for DescentMemory<M> {

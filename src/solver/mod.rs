@@ -78,6 +78,11 @@ pub const INFEASIBLE: &str = "the constraints could not be satisfied";
 /// Every solver's own tolerance unless it is given one.
 pub(crate) const DEFAULT_TOLERANCE: f64 = 1e-10;
 
+/// The share of the predicted decrease that a step must achieve: the usual Armijo constant.
+const ARMIJO: f64 = 1e-4;
+/// The error allowed for in a cost, in units of its last place.
+const COST_ROUNDING: f64 = 32.0;
+
 pub(crate) fn exit(text: &str) -> TerminationReason {
     TerminationReason::SolverExit(text.to_owned())
 }

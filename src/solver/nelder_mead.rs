@@ -4,7 +4,7 @@ use argmin::core::{KV, Problem, Solver, State, TerminationReason};
 use ndarray::Array1;
 
 use super::{
-    DEFAULT_TOLERANCE, FormatVersion, LocalSolver, ManifoldState, NOT_FINITE, Residuals, STALLED,
+    DEFAULT_TOLERANCE, FormatVersion, ManifoldState, NOT_FINITE, Residuals, STALLED,
     check_tolerance, confirmed, counted, exit,
 };
 use crate::linalg::{Real, Vector};
@@ -269,11 +269,7 @@ impl<M: Manifold, O: ObjectiveOn<M>, R: Retraction<M>>
         let (problem, start) = (counted(wrapper, &[])?, state.point()?.clone());
         problem.set.check_point(&start)?;
         problem.objective.check_domain(&start)?;
-        if problem.set.space().total(1.0) > 1.0 {
-            return Err(
-                Error::invalid("set", "Nelder-Mead needs the whole point in one process").into(),
-            );
-        }
+        problem.set.space().check_local("Nelder-Mead")?;
         let (cost, mut vertices) = (
             problem.objective.cost(&start)?,
             Vertices {
@@ -319,13 +315,5 @@ impl<M: Manifold, O: ObjectiveOn<M>, R: Retraction<M>>
             counted(wrapper, &counts)?;
             Ok((state.after_descent_step(cost, ending), Some(report)))
         })
-    }
-}
-
-impl<M: Manifold> LocalSolver<M> for NelderMead {
-    type Memory = Simplex<M>;
-
-    fn with_tolerance(self, tolerance: f64) -> Self {
-        self.tolerance(tolerance)
     }
 }

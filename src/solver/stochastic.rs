@@ -13,7 +13,7 @@ use ndarray::s;
 use rand::seq::SliceRandom;
 
 use super::{
-    DEFAULT_TOLERANCE, FormatVersion, LocalSolver, ManifoldState, NOT_FINITE, Residuals, STALLED,
+    DEFAULT_TOLERANCE, FormatVersion, ManifoldState, NOT_FINITE, Residuals, STALLED,
     check_tolerance, confirmed, counted, exit,
 };
 use crate::linalg::{Local, Real, Vector, random};
@@ -174,12 +174,7 @@ impl Stochastic {
         }
         let (problem, start) = (counted(wrapper, &[])?, state.point()?);
         let (set, count) = (&problem.set, problem.objective.count() as u64);
-        if set.space().total(1.0) > 1.0 {
-            return Err(Error::invalid(
-                "set",
-                "a stochastic solver needs the whole point in one process",
-            ));
-        }
+        set.space().check_local("a stochastic solver")?;
         let here = Derivatives::at_start(problem, start)?;
         let is_finite = here.cost.widen().is_finite() && here.gradient.all_finite();
         let moments = Moments::new(set, start, &self.blocks(set, start));
@@ -431,14 +426,6 @@ macro_rules! stochastic_solver {
                 confirmed(problem, state, self.0.tolerance, |problem, state| {
                     Ok(self.0.iterate(problem, state)?)
                 })
-            }
-        }
-
-        impl<M: Manifold> LocalSolver<M> for $solver {
-            type Memory = StochasticMemory<M::Tangent>;
-
-            fn with_tolerance(self, tolerance: f64) -> Self {
-                self.tolerance(tolerance)
             }
         }
     };

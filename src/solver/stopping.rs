@@ -6,15 +6,13 @@
 use argmin::core::{KV, TerminationReason};
 use num_traits::Float;
 
-use super::{NOT_FINITE, STALLED, exit};
+use super::{COST_ROUNDING, NOT_FINITE, STALLED, exit};
 use crate::linalg::{Real, Vector};
 use crate::manifold::Manifold;
 use crate::objective::Derivatives;
 
 /// The error of a projected gradient, in units of the rounding of the Euclidean one.
 const GRADIENT_ROUNDING: f64 = 8.0;
-/// The error allowed for in a cost, in units of its last place.
-const COST_ROUNDING: f64 = 32.0;
 
 /// What a run has seen of its costs and gradients. Checkpoints fix the stored names and their order.
 #[derive(Clone, Debug, Default)]
@@ -143,10 +141,6 @@ impl StoppingCriterion {
     }
 }
 
-fn length(manifold: &impl Manifold, vector: &impl Vector) -> f64 {
-    manifold.space().total(vector.local_dot(vector)).sqrt()
-}
-
 /// The length of the Euclidean gradient ∇f, for comparison with `norm`, that of the Riemannian one.
 ///
 /// The ratio of the two says how nearly ∇f is normal to the manifold only if the metric is the
@@ -168,5 +162,5 @@ fn euclidean_scale<M: Manifold>(
     }
     let mut tangent_part = manifold.zero_tangent(point);
     manifold.project_tangent(point, euclidean, &mut tangent_part);
-    euclidean_length * (norm / length(manifold, &tangent_part)).min(1.0)
+    euclidean_length * (norm / manifold.space().norm(&tangent_part)).min(1.0)
 }

@@ -2,8 +2,7 @@
 
 use ndarray::{Array1, s};
 
-use super::length;
-use crate::linalg::SparseRectangle;
+use crate::linalg::{SparseRectangle, length};
 use crate::manifold::Manifold;
 use crate::manifold::embedded::{EmbeddedSpace, tangent_of};
 use crate::{Error, Result};

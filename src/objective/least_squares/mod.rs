@@ -57,11 +57,6 @@ pub(crate) struct Linearization {
     pub gradient: Array1<f64>,
 }
 
-/// The Euclidean norm.
-pub(crate) fn length(vector: &Array1<f64>) -> f64 {
-    vector.local_dot(vector).sqrt()
-}
-
 impl<'a, M: Manifold<Scalar = f64>> LeastSquares<'a, M> {
     /// The cost of `residuals` on `manifold`.
     pub fn new(manifold: M, residuals: impl Fn(&M::Point) -> Array1<f64> + 'a) -> Self {
@@ -245,12 +240,7 @@ impl<M: Manifold<Scalar = f64>> Objective for LeastSquares<'_, M> {
     }
 
     fn check_domain(&self, _point: &M::Point) -> Result<()> {
-        if self.manifold.space().total(1.0) > 1.0 {
-            return Err(Error::invalid(
-                "objective",
-                "least squares needs the whole point in one process",
-            ));
-        }
+        self.manifold.space().check_local("least squares")?;
         self.loss.check()
     }
 

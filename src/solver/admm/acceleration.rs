@@ -3,13 +3,12 @@
 use std::collections::VecDeque;
 
 use crate::Result;
-use crate::linalg::{Entrywise, Real, Vector};
+use crate::linalg::{Entrywise, Real, Vector, length};
 use crate::manifold::Projection;
 use crate::objective::{ManifoldProblem, SplittingObjective};
-use crate::solver::FormatVersion;
+use crate::solver::descent::two_loop;
+use crate::solver::{ARMIJO, COST_ROUNDING, FormatVersion};
 
-/// The share of the predicted decrease that a step must achieve: the usual Armijo constant.
-const ARMIJO: f64 = 1e-4;
 /// A step is lengthened while this share of the slope is left at its end, as in the Wolfe conditions.
 const CURVATURE: f64 = 0.9;
 /// The gradients that one accelerated step may take.
@@ -117,20 +116,11 @@ impl Acceleration for QuasiNewton {
             (self.secants).drain(..self.secants.len().saturating_sub(self.history));
         }
         self.last = Some([point, residual]);
-        let Some([s, y]) = self.secants.back() else {
+        if self.secants.is_empty() {
             return;
-        };
-        let mut weights = Vec::new();
-        for [s, y] in self.secants.iter().rev() {
-            let product = s.local_dot(y);
-            let weight = s.local_dot(&direction) / product;
-            direction.axpy(-weight, y);
-            weights.push((weight, product));
         }
-        direction.scale(s.local_dot(y) / y.local_dot(y));
-        for ([s, y], (weight, product)) in self.secants.iter().zip(weights.into_iter().rev()) {
-            direction.axpy(weight - y.local_dot(&direction) / product, s);
-        }
+        let secants = Vec::from_iter(self.secants.iter().map(|[s, y]| (s, y, s.local_dot(y))));
+        two_loop(&secants, &mut direction, Vector::local_dot);
         direction.scale(-1.0);
         step.copy_from_slice(&direction);
     }
@@ -235,7 +225,7 @@ impl<F: Real, V: Vector<Scalar = F>> Evaluated<V> {
     }
 
     pub(super) fn residual_norm(&self) -> f64 {
-        self.residual.local_dot(&self.residual).sqrt()
+        length(&self.residual)
     }
 
     /// A lower point along the step that `rule` proposes, if there is one, and the gradients taken.
@@ -254,7 +244,7 @@ impl<F: Real, V: Vector<Scalar = F>> Evaluated<V> {
         rule.propose(&entries, &self.residual, &mut step);
         (step.iter_mut().zip(&self.is_held)).for_each(|(entry, &held)| *entry *= f64::from(!held));
         let slope = step.local_dot(&self.residual);
-        let rounding = 32.0 * F::epsilon().widen() * self.cost.abs();
+        let rounding = COST_ROUNDING * F::epsilon().widen() * self.cost.abs();
 
         let (mut best, mut gradients) = (None::<Self>, 0);
         let (mut length, mut has_failed) = (1.0, false);

@@ -144,7 +144,7 @@ impl<P: Penalty, X: Proximal, E, A: Acceleration> Admm<P, X, E, A> {
             .is_some_and(|memory| memory.schedule.0.is_due());
         let applies =
             rule.is_active() && self.penalty.allows_backtracking() && !objective.is_bilinear();
-        if !(is_due && applies && set.space().total(1.0) == 1.0) {
+        if !(is_due && applies && set.space().is_local()) {
             return Ok(None);
         }
         let mut memory = state.memory.take().ok_or(Error::MissingStart)?;

@@ -147,17 +147,18 @@ impl<F: Real, V: Vector<Scalar = F>> AdmmMemory<V> {
         objective: &impl SplittingObjective<Scalar = F, Point = V>,
         point: &V,
     ) -> Result<()> {
-        let size = match norm(set, point) {
+        let size = match set.space().norm(point) {
             0.0 => 1.0,
             size => size,
         };
         let distance = Float::cbrt(F::epsilon()).widen() * size;
         let (mut nearby, mut change) = (point.zeros_like(), point.zeros_like());
         random::fill_normal(&mut nearby, &mut random::generator(0, set.space()));
-        nearby.axpby(F::one(), point, F::of(distance / norm(set, &nearby)));
+        nearby.axpby(F::one(), point, F::of(distance / set.space().norm(&nearby)));
         objective.gradient_in_z(&nearby, &mut change)?;
         change.axpy(-F::one(), &self.dual);
-        self.monitor.lipschitz = (norm(set, &change) / distance).max(norm(set, &self.dual) / size);
+        self.monitor.lipschitz =
+            (set.space().norm(&change) / distance).max(set.space().norm(&self.dual) / size);
         Ok(())
     }
 }
@@ -166,18 +167,13 @@ fn block_count(set: &impl Projection) -> usize {
     set.blocks().map_or(1, |blocks| blocks.shape.count)
 }
 
-/// The norm of `vector` over all the processes of `set`.
-fn norm<S: Projection>(set: &S, vector: &S::Point) -> f64 {
-    set.space().total(vector.local_dot(vector)).sqrt()
-}
-
-/// The same for a `point` of the set, which takes no pass over it if its rows are orthonormal.
+/// The norm of a `point` of the set, which takes no pass over it if its rows are orthonormal.
 pub(super) fn feasible_norm<S: Projection>(set: &S, point: &S::Point) -> f64 {
     match set.blocks().filter(|blocks| blocks.is_orthonormal()) {
         Some(blocks) => {
             let [rows, _] = blocks.shape.matrix();
             set.space().total(rows as f64).sqrt()
         }
-        None => norm(set, point),
+        None => set.space().norm(point),
     }
 }

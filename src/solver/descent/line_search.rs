@@ -8,8 +8,8 @@ use argmin::solver::linesearch::MoreThuenteLineSearch;
 
 use crate::manifold::{Manifold, Retraction};
 use crate::objective::ObjectiveOn;
-use crate::solver::FormatVersion;
 use crate::solver::curve::{Curve, Sample};
+use crate::solver::{ARMIJO, FormatVersion};
 use crate::{Error, Result};
 
 /// Calls of φ or φ′ that a search may make. Hager–Zhang has a loop that nothing else ends.
@@ -17,8 +17,6 @@ const MAX_EVALUATIONS: u64 = 60;
 /// Trial steps from this many times the expected one are answered by a parabola. Hager–Zhang
 /// assumes that the cost rises at 10⁵, which on a compact manifold it need not.
 const FAR: f64 = 1e4;
-/// The share of the predicted decrease that a step must achieve: the usual Armijo constant.
-const ARMIJO: f64 = 1e-4;
 /// Enough contractions to cross the range of an `f64`'s digits several times.
 const CONTRACTIONS: usize = 60;
 

@@ -21,6 +21,7 @@ mod secants;
 
 pub use iteration::DescentMemory;
 pub use line_search::{Pullback, ScalarLineSearch, StrongWolfe};
+pub(super) use secants::two_loop;
 
 use argmin::core::{Error, KV, Problem, Solver};
 

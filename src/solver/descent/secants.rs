@@ -25,6 +25,27 @@ pub(super) struct Secant<T> {
     overlaps: Vec<[f64; 2]>,
 }
 
+/// Applies the inverse Hessian of L-BFGS to `vector`. Each of the `secants` is a step s, the change y of
+/// the gradient and ⟨s, y⟩, and the oldest comes first.
+pub(in crate::solver) fn two_loop<T: Vector>(
+    secants: &[(&T, &T, f64)],
+    vector: &mut T,
+    inner: impl Fn(&T, &T) -> f64,
+) {
+    let mut weights = Vec::new();
+    for &(step, change, product) in secants.iter().rev() {
+        let weight = inner(step, vector) / product;
+        vector.axpy(Real::of(-weight), change);
+        weights.push(weight);
+    }
+    if let Some(&(_, change, product)) = secants.last() {
+        vector.scale(Real::of(product / inner(change, change)));
+    }
+    for (&(step, change, product), weight) in secants.iter().zip(weights.into_iter().rev()) {
+        vector.axpy(Real::of(weight - inner(change, vector) / product), step);
+    }
+}
+
 /// Oldest first.
 #[derive(Clone, Debug)]
 #[cfg_attr(
@@ -54,21 +75,8 @@ impl<F: Real, T: Vector<Scalar = F>> Secants<T> {
 
     /// Applies the model's inverse Hessian to `vector`.
     pub(super) fn apply(&self, vector: &mut T, inner: impl Fn(&T, &T) -> f64) {
-        let mut weights = Vec::new();
-        for secant in self.0.iter().rev() {
-            let weight = inner(&secant.step, vector) / secant.product;
-            vector.axpy(F::of(-weight), &secant.change);
-            weights.push(weight);
-        }
-        if let Some(newest) = self.0.back() {
-            vector.scale(F::of(
-                newest.product / inner(&newest.change, &newest.change),
-            ));
-        }
-        for (secant, weight) in self.0.iter().zip(weights.into_iter().rev()) {
-            let correction = inner(&secant.change, vector) / secant.product;
-            vector.axpy(F::of(weight - correction), &secant.step);
-        }
+        let secants = Vec::from_iter(self.0.iter().map(|it| (&it.step, &it.change, it.product)));
+        two_loop(&secants, vector, inner);
     }
 
     /// `out ←` minus the inverse Hessian applied to `gradient`, for the Euclidean inner product and

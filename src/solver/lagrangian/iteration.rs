@@ -5,7 +5,7 @@ use argmin::core::{Executor, KV, Solver, State, TerminationReason};
 use num_traits::Float;
 
 use super::scaling::{
-    PENALTY_RATIO, constraint_slope, constraint_units, length, random_signs, term_penalty,
+    PENALTY_RATIO, constraint_slope, constraint_units, random_signs, term_penalty,
 };
 use super::subproblem::Lagrangian;
 use super::{AugmentedLagrangian, LagrangianMemory, LagrangianState};
@@ -71,7 +71,7 @@ where
             weights = &weights[signed.len()..];
             let mut gradient = self.set.zero_gradient(point);
             term.add_adjoint(point, &signed, &mut gradient)?;
-            slope += length(self.set, &gradient) * self.set.norm_of(point);
+            slope += self.set.space().norm(&gradient) * self.set.norm_of(point);
         }
         Ok(GAP_ROUNDING * S::Scalar::epsilon().widen() * slope)
     }
@@ -126,7 +126,7 @@ impl<A> AugmentedLagrangian<A> {
         // The cost changes by about ‖∇f‖ · d on the way to the feasible set, taken to be d ≥ 1 away.
         memory.scale = slope.max(terms.scaled_infeasibility);
         let nonsmooth = parts.nonsmooth(start)?;
-        let mut cost_slope = length(set, &gradient);
+        let mut cost_slope = set.space().norm(&gradient);
         if nonsmooth.is_normal() {
             cost_slope = cost_slope.max(nonsmooth.abs() / set.norm_of(start).max(1.0));
         }

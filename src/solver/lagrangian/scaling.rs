@@ -11,10 +11,6 @@ const SLOPES: (f64, f64) = (0.1, 10.0);
 /// Up to this many constraints are scaled one by one, at a gradient each. More are scaled together.
 const SEPARATE_UNITS: usize = 300;
 
-pub(super) fn length<S: SearchSpace>(set: &S, vector: &S::Gradient) -> f64 {
-    set.space().total(vector.local_dot(vector)).sqrt()
-}
-
 /// The unit of each constraint: the factor by which its slope at `point` is outside [`SLOPES`]. Where
 /// the gradient happens to be small, the value shows how fast the constraint must change.
 pub(super) fn constraint_units<S: SearchSpace>(
@@ -42,7 +38,9 @@ pub(super) fn constraint_units<S: SearchSpace>(
         constraints.add_adjoint(point, &weights, &mut gradient)?;
         weights[index] = 0.0;
         Ok(unit(
-            length(set, &gradient).max(values[index].abs().min(SLOPES.0)),
+            set.space()
+                .norm(&gradient)
+                .max(values[index].abs().min(SLOPES.0)),
         ))
     };
     (0..count).map(unit_of).collect()
@@ -67,7 +65,7 @@ pub(super) fn constraint_slope<S: SearchSpace>(
     (signs.iter_mut().zip(units)).for_each(|(sign, unit)| *sign /= unit);
     let mut combination = set.zero_gradient(point);
     constraints.add_adjoint(point, &signs, &mut combination)?;
-    Ok(length(set, &combination) / (signs.len() as f64).sqrt())
+    Ok(set.space().norm(&combination) / (signs.len() as f64).sqrt())
 }
 
 /// The first penalty of a `term`. The subproblem rounds the kinks of g over a width of its slope
@@ -83,7 +81,7 @@ pub(super) fn term_penalty<S: SearchSpace>(
     let mut combination = set.zero_gradient(point);
     term.add_adjoint(point, &random_signs(image.len()), &mut combination)?;
     let by_cost =
-        PENALTY_RATIO * cost_slope * image.len() as f64 / length(set, &combination).powi(2);
+        PENALTY_RATIO * cost_slope * image.len() as f64 / set.space().norm(&combination).powi(2);
     Ok([by_value, by_cost]
         .into_iter()
         .find(|penalty| penalty.is_normal())

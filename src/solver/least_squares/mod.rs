@@ -7,7 +7,7 @@ use ndarray::Array1;
 
 use super::scratch::Scratch;
 use super::{
-    DEFAULT_TOLERANCE, FormatVersion, LocalSolver, ManifoldState, NOT_FINITE, Residuals, STALLED,
+    DEFAULT_TOLERANCE, FormatVersion, ManifoldState, NOT_FINITE, Residuals, STALLED,
     check_tolerance, confirmed, counted, exit,
 };
 use crate::linalg::Vector;
@@ -264,14 +264,6 @@ impl<'a, M: Manifold<Scalar = f64>, R: Retraction<M>> Solver<Fit<'a, M, R>, Leas
             state.memory = Some(memory);
             Ok((state.after_descent_step(cost, ending), Some(report)))
         })
-    }
-}
-
-impl<M: Manifold<Scalar = f64>> LocalSolver<M> for LevenbergMarquardt {
-    type Memory = LeastSquaresMemory;
-
-    fn with_tolerance(self, tolerance: f64) -> Self {
-        self.tolerance(tolerance)
     }
 }
 

@@ -8,9 +8,10 @@ use ndarray::{Array1, Array2, Axis, s};
 use crate::Result;
 use crate::linalg::cholesky::ShiftedCholesky;
 use crate::linalg::dense::{self, product};
-use crate::linalg::{Local, SparseMatrix, SparseRectangle, Vector, random};
+use crate::linalg::{Local, SparseMatrix, SparseRectangle, Vector, length, random};
 use crate::manifold::embedded::{Basis, EmbeddedSpace};
-use crate::objective::least_squares::{Linearization, length};
+use crate::objective::least_squares::Linearization;
+use crate::solver::trust_region::Lengths;
 
 /// Up to this many variables, and entries of the dense Jacobian, the model is solved by an SVD.
 const FEW_VARIABLES: usize = 100;
@@ -263,46 +264,39 @@ impl<'a> Model<'a> {
         let precondition =
             |gradient: &Array1<f64>| (site.space.raise)(&(gradient * &inverses)) * &inverses;
         let mut residual = site.here.gradient.clone();
-        let mut direction = -precondition(&residual);
-        let first = -direction.dot(&residual);
+        let (mut direction, mut lengths) = (residual.zeros_like(), Lengths::default());
         let mut step = Step {
-            vector: direction.zeros_like(),
+            vector: residual.zeros_like(),
             length: 0.0,
             decrease: 0.0,
             is_interior: true,
             damping: 0.0,
         };
-        // The products in the norm of D of the step with the direction, and of the direction with itself.
-        let (mut square, mut overlap, mut speed) = (first, 0.0, first);
+        let (mut first, mut weight) = (None, f64::INFINITY);
         for iteration in 1..=MOST_ITERATIONS.min(4 * residual.len()) {
-            if square.is_nan() || square <= f64::EPSILON * first || (site.is_stopped)() {
+            let preconditioned = precondition(&residual);
+            let before = std::mem::replace(&mut weight, preconditioned.dot(&residual));
+            let first = *first.get_or_insert(weight);
+            if weight.is_nan() || weight <= f64::EPSILON * first || (site.is_stopped)() {
                 break;
             }
+            direction.axpby(-1.0, &preconditioned, weight / before);
+            lengths.turn(weight, weight / before);
             let image = (site.times)(&direction)?;
             let weighted = &image * &site.weights;
             let curvature = weighted.dot(&image);
-            let room = (radius - step.length) * (radius + step.length);
-            let to_boundary = room / (overlap + (overlap * overlap + speed * room).sqrt());
-            let multiple = (square / curvature).min(to_boundary);
-            let gain = multiple * (square - 0.5 * multiple * curvature);
-            step.vector.scaled_add(multiple, &direction);
-            step.length =
-                (step.length.powi(2) + multiple * (2.0 * overlap + multiple * speed)).sqrt();
-            (step.decrease, step.is_interior) = (step.decrease + gain, multiple < to_boundary);
-            let is_settled = square <= FORCING * FORCING * first
+            let (alpha, is_interior) = lengths.advance(weight, curvature, radius);
+            let gain = alpha * (weight - 0.5 * alpha * curvature);
+            step.vector.scaled_add(alpha, &direction);
+            (step.decrease, step.is_interior) = (step.decrease + gain, is_interior);
+            let is_settled = weight <= FORCING * FORCING * first
                 && gain * iteration as f64 <= FORCING * step.decrease;
-            if !step.is_interior || is_settled {
+            if !is_interior || is_settled {
                 break;
             }
-            residual.scaled_add(multiple, &(site.transpose_times)(&weighted)?);
-            let preconditioned = precondition(&residual);
-            let beta = preconditioned.dot(&residual) / square;
-            (square, overlap) = (beta * square, beta * (overlap + multiple * speed));
-            (speed, direction) = (
-                square + beta * beta * speed,
-                direction * beta - preconditioned,
-            );
+            residual.scaled_add(alpha, &(site.transpose_times)(&weighted)?);
         }
+        step.length = lengths.step();
         Ok(step)
     }
 }

@@ -4,7 +4,7 @@ use argmin::core::{KV, TerminationReason};
 
 use super::parameters::Parameters;
 use crate::Result;
-use crate::linalg::{Local, Real, Vector, random};
+use crate::linalg::{Local, Real, Vector, length, random};
 use crate::manifold::Projection;
 use crate::objective::{ManifoldProblem, Objective, Regularized, Regularizer};
 use crate::solver::{FormatVersion, ManifoldState, NOT_FINITE, STALLED, exit};
@@ -41,12 +41,6 @@ pub struct NonsmoothMemory<V> {
 }
 
 impl<V> NonsmoothMemory<V> {
-    /// The copy z that the proximal operator returned. It has the exact zeros, and is off the set
-    /// by at most the primal residual.
-    pub fn proximal_point(&self) -> &V {
-        &self.proximal
-    }
-
     /// The multiplier y of the constraint x = z. It is a subgradient of g at z.
     pub fn dual(&self) -> &V {
         &self.dual
@@ -60,10 +54,6 @@ impl<V> NonsmoothMemory<V> {
             "penalty" => self.parameters.penalty;
         )
     }
-}
-
-fn norm(vector: &impl Vector) -> f64 {
-    vector.local_dot(vector).sqrt()
 }
 
 /// Σ factor · vector.
@@ -96,14 +86,18 @@ impl<F: Real, V: Vector<Scalar = F>> NonsmoothMemory<V> {
         let nonsmooth = if value == f64::INFINITY { 0.0 } else { value };
 
         // The first τ is the rate at which ∇f changes towards a random point of the set nearby.
-        let size = if norm(start) > 0.0 { norm(start) } else { 1.0 };
+        let size = if length(start) > 0.0 {
+            length(start)
+        } else {
+            1.0
+        };
         let (mut nearby, mut changed) = (start.zeros_like(), start.zeros_like());
         random::fill_normal(&mut nearby, &mut random::generator(0, &Local));
         let distance = F::epsilon().widen().cbrt() * size;
-        nearby.axpby(F::one(), start, F::of(distance / norm(&nearby)));
+        nearby.axpby(F::one(), start, F::of(distance / length(&nearby)));
         problem.set.project(&mut nearby);
         smooth.gradient(&nearby, &mut changed)?;
-        let secant = norm(&difference(&changed, &gradient)) / distance;
+        let secant = length(&difference(&changed, &gradient)) / distance;
         let secant = if secant.is_finite() { secant } else { 0.0 };
 
         let memory = Self {
@@ -112,10 +106,13 @@ impl<F: Real, V: Vector<Scalar = F>> NonsmoothMemory<V> {
             proximal: start.clone(),
             proximal_ahead: start.clone(),
             dual: start.zeros_like(),
-            parameters: Parameters::new(secant, (norm(&gradient) + nonsmooth.abs() / size) / size),
+            parameters: Parameters::new(
+                secant,
+                (length(&gradient) + nonsmooth.abs() / size) / size,
+            ),
             gradient,
             secant,
-            largest_norm: norm(start),
+            largest_norm: length(start),
             initial_cost: smooth_cost.widen() + nonsmooth,
             primal_residual: 0.0,
             dual_residual: 0.0,
@@ -158,8 +155,8 @@ impl<F: Real, V: Vector<Scalar = F>> NonsmoothMemory<V> {
 
         // ∇f + y + τΔx + ρΔz is normal to the set, so the last two terms measure stationarity.
         let (x_step, z_step) = (difference(&x, point), difference(&z, &self.proximal_ahead));
-        let dual_residual = norm(&combine([(tau, &x_step), (rho, &z_step)]));
-        let primal_residual = norm(&gap);
+        let dual_residual = length(&combine([(tau, &x_step), (rho, &z_step)]));
+        let primal_residual = length(&gap);
 
         // Momentum goes on while the step agrees with the last by more than x and z disagree.
         let velocity = difference(&x, &self.feasible);
@@ -184,16 +181,16 @@ impl<F: Real, V: Vector<Scalar = F>> NonsmoothMemory<V> {
             difference(&ahead, point),
             difference(&gradient, &self.gradient),
         );
-        let norms = norm(&x) + norm(&y) + norm(&gradient) + norm(&change) + dual_residual;
+        let norms = length(&x) + length(&y) + length(&gradient) + length(&change) + dual_residual;
         let is_finite = (merit + norms).is_finite();
-        let is_measurable = norm(&moved) > ROUNDING * epsilon * norm(&x);
+        let is_measurable = length(&moved) > ROUNDING * epsilon * length(&x);
         let curvature = change.local_dot(&moved) / moved.local_dot(&moved);
         if !is_finite || (is_measurable && self.parameters.has_overshot(curvature)) {
             let cause = if is_finite { STALLED } else { NOT_FINITE };
             return Ok((!self.parameters.reject()).then(|| exit(cause)));
         }
         if is_measurable {
-            self.secant = norm(&change) / norm(&moved);
+            self.secant = length(&change) / length(&moved);
         }
         self.parameters.accept(if is_measurable && curvature > 0.0 {
             self.secant
@@ -201,7 +198,7 @@ impl<F: Real, V: Vector<Scalar = F>> NonsmoothMemory<V> {
             0.0
         });
         self.proximal_ahead = combine([(1.0 + beta, &z), (-beta, &self.proximal)]);
-        self.largest_norm = self.largest_norm.max(norm(&x)).max(norm(&z));
+        self.largest_norm = self.largest_norm.max(length(&x)).max(length(&z));
         (self.feasible, self.proximal, self.dual, self.gradient) = (x, z, y, gradient);
         (self.primal_residual, self.dual_residual) = (primal_residual, dual_residual);
         state.advance(&mut ahead, F::of(cost))?;
@@ -212,9 +209,9 @@ impl<F: Real, V: Vector<Scalar = F>> NonsmoothMemory<V> {
     fn ending(&mut self, cost: f64, tolerance: f64) -> Option<TerminationReason> {
         let epsilon = F::epsilon().widen();
         let tolerance = tolerance.max(ROUNDING * epsilon);
-        let size = norm(&self.feasible).max(LEAST_SIZE * self.largest_norm);
-        let scale = norm(&self.gradient)
-            .max(norm(&self.dual))
+        let size = length(&self.feasible).max(LEAST_SIZE * self.largest_norm);
+        let scale = length(&self.gradient)
+            .max(length(&self.dual))
             .max(self.secant * size);
         // Steps that a large τ or ρ has shortened below rounding must not pass for convergence.
         let rounding = (self.parameters.curvature + self.parameters.penalty) * epsilon * size;
@@ -226,7 +223,7 @@ impl<F: Real, V: Vector<Scalar = F>> NonsmoothMemory<V> {
         let residual = (self.primal_residual / size).max(self.dual_residual / scale);
         let goes_on = self.parameters.record_progress(cost, residual, epsilon);
         if goes_on && !has_converged {
-            let normal = norm(&combine([(1.0, &self.gradient), (1.0, &self.dual)]));
+            let normal = length(&combine([(1.0, &self.gradient), (1.0, &self.dual)]));
             self.parameters.update_penalty(normal / self.largest_norm);
             return None;
         }
@@ -253,14 +250,14 @@ impl<F: Real, V: Vector<Scalar = F>> NonsmoothMemory<V> {
     {
         let Regularized { smooth, term } = &problem.objective;
         let (epsilon, step) = (F::epsilon().widen(), self.parameters.penalty.recip());
-        let size = norm(&self.feasible).max(LEAST_SIZE * self.largest_norm);
+        let size = length(&self.feasible).max(LEAST_SIZE * self.largest_norm);
         let (mut z, mut last) = (self.proximal.clone(), self.proximal.clone());
         let (mut nearest, mut least, near) =
             (z.clone(), f64::INFINITY, 0.1 * epsilon.sqrt() * size);
         for round in 0..ALTERNATIONS {
             let mut x = z.clone();
             problem.set.project(&mut x);
-            let distance = norm(&difference(&x, &z));
+            let distance = length(&difference(&x, &z));
             if distance < least {
                 (nearest, least) = (z.clone(), distance);
             }
@@ -280,7 +277,7 @@ impl<F: Real, V: Vector<Scalar = F>> NonsmoothMemory<V> {
             let cost = smooth.cost(&nearest)? + F::of(term.value(&nearest)?);
             // A wrong gradient leads to a fixed point too, and often to one above the start.
             let initial_cost = state.confirmation.initial_cost.unwrap_or(f64::INFINITY);
-            let error = epsilon.sqrt() * (initial_cost.abs() + norm(&self.gradient) * size);
+            let error = epsilon.sqrt() * (initial_cost.abs() + length(&self.gradient) * size);
             has_moved = cost.is_finite() && cost.widen() <= initial_cost + error;
             if has_moved {
                 state.point_mut()?.copy_from(&nearest);

@@ -108,10 +108,7 @@ where
             let reason = "a nonsmooth term needs its Euclidean gradient, not its Riemannian one";
             return Err(Error::invalid("objective", reason).into());
         }
-        if problem.set.space().total(1.0) > 1.0 {
-            let reason = "a nonsmooth term needs the whole point in one process";
-            return Err(Error::invalid("set", reason).into());
-        }
+        problem.set.space().check_local("a nonsmooth term")?;
         check_feasible(&problem.set, start)?;
         smooth.check_domain(start)?;
 

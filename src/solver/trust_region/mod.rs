@@ -6,6 +6,7 @@ mod truncated_cg;
 
 pub use iteration::TrustRegionMemory;
 pub use preconditioner::{NoPreconditioner, Preconditioner};
+pub(super) use truncated_cg::Lengths;
 
 use argmin::core::{KV, Problem, Solver, State};
 

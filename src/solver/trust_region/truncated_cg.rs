@@ -37,6 +37,46 @@ pub(super) struct Outcome {
     pub products: u64,
 }
 
+/// ⟨η, η⟩, ⟨η, δ⟩ and ⟨δ, δ⟩ in the preconditioner's norm, for the step η and the direction δ. Their
+/// recurrences need no product with the inverse of the preconditioner.
+#[derive(Default)]
+pub(in crate::solver) struct Lengths {
+    step: f64,
+    overlap: f64,
+    direction: f64,
+}
+
+impl Lengths {
+    /// Records δ ← βδ − z, where z is the preconditioned residual r, and `weight` is ⟨r, z⟩.
+    pub(in crate::solver) fn turn(&mut self, weight: f64, beta: f64) {
+        self.overlap *= beta;
+        self.direction = weight + beta * beta * self.direction;
+    }
+
+    /// Records η ← η + αδ, for the α that minimises the model within `radius`. `curvature` is ⟨δ, Hess δ⟩.
+    /// Returns α, and whether the step ends inside the region.
+    pub(in crate::solver) fn advance(
+        &mut self,
+        weight: f64,
+        curvature: f64,
+        radius: f64,
+    ) -> (f64, bool) {
+        let room = (radius.powi(2) - self.step).max(0.0);
+        let root = self.overlap.hypot(self.direction.sqrt() * room.sqrt());
+        let (to_boundary, to_minimum) = (room / (self.overlap + root), weight / curvature);
+        let is_inside = curvature > 0.0 && to_minimum < to_boundary;
+        let alpha = if is_inside { to_minimum } else { to_boundary };
+        self.step += alpha * (2.0 * self.overlap + alpha * self.direction);
+        self.overlap += alpha * self.direction;
+        (alpha, is_inside)
+    }
+
+    /// ‖η‖.
+    pub(in crate::solver) fn step(&self) -> f64 {
+        self.step.sqrt()
+    }
+}
+
 /// The step, and the vectors of the recurrence.
 pub(super) struct TruncatedCg<T> {
     pub step: T,
@@ -84,9 +124,7 @@ impl<F: Real, T: Vector<Scalar = F>> TruncatedCg<T> {
             ..Outcome::default()
         };
         let mut norm = length(residual);
-        // ⟨η, η⟩, ⟨η, δ⟩ and ⟨δ, δ⟩ in the preconditioner's norm, for the direction δ.
-        let (mut step_square, mut overlap, mut square) = (0.0, 0.0_f64, 0.0);
-        let mut weight = f64::INFINITY;
+        let (mut lengths, mut weight) = (Lengths::default(), f64::INFINITY);
         while outcome.products < limits.products {
             preconditioner.apply(set, point, residual, product)?;
             set.transport(point, point, product);
@@ -102,7 +140,7 @@ impl<F: Real, T: Vector<Scalar = F>> TruncatedCg<T> {
             }
             let beta = weight / before;
             direction.axpby(-F::one(), product, F::of(beta));
-            (overlap, square) = (beta * overlap, weight + beta * beta * square);
+            lengths.turn(weight, beta);
 
             current.hessian(problem, point, direction, product)?;
             let curvature = inner(direction, product);
@@ -112,24 +150,15 @@ impl<F: Real, T: Vector<Scalar = F>> TruncatedCg<T> {
                 // Near a saddle that step is as short as the gradient, and there is no minimum.
                 let unit = length(direction).recip();
                 let least = if curvature > 0.0 { 0.0 } else { unit };
-                outcome.radius = square.sqrt() * natural.min(FIRST_LENGTH * unit).max(least);
+                outcome.radius = weight.sqrt() * natural.min(FIRST_LENGTH * unit).max(least);
             }
             outcome.products += 1;
 
-            let room = (outcome.radius.powi(2) - step_square).max(0.0);
-            let to_boundary = room / (overlap + overlap.hypot(square.sqrt() * room.sqrt()));
-            let inside = curvature > 0.0 && weight / curvature < to_boundary;
-            let alpha = if inside {
-                weight / curvature
-            } else {
-                to_boundary
-            };
+            let (alpha, is_inside) = lengths.advance(weight, curvature, outcome.radius);
             step.axpy(F::of(alpha), direction);
-            step_square += alpha * (2.0 * overlap + alpha * square);
-            overlap += alpha * square;
             // The directions are conjugate, so their curvatures add up.
             outcome.curvature += alpha * alpha * curvature;
-            if !inside || problem.stopped().is_some() {
+            if !is_inside || problem.stopped().is_some() {
                 break;
             }
 
@@ -145,7 +174,7 @@ impl<F: Real, T: Vector<Scalar = F>> TruncatedCg<T> {
         if inner(&current.gradient, step) > 0.0 {
             step.scale(-F::one());
         }
-        outcome.length = step_square.sqrt();
+        outcome.length = lengths.step();
         Ok(outcome)
     }
 }
