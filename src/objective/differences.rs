@@ -6,9 +6,9 @@ use argmin::core::CostFunction;
 use num_traits::Float;
 
 use super::{Closures, Objective, SearchSpace, SplittingObjective};
+use crate::Result;
 use crate::linalg::{Real, Vector};
 use crate::manifold::{Manifold, Projection, Set};
-use crate::{Error, Result};
 
 /// The accuracy claimed for the gradient, in units of √ε. One difference is accurate to ε^⅔ of the
 /// cost, so in `f64` this allows for a thousand entries and a cost a hundred times its gradient.
@@ -62,7 +62,7 @@ impl<S: SearchSpace, C> FiniteDifferences<S, Closures<S::Point, C, ()>> {
 }
 
 impl<S: SearchSpace, P: CostFunction<Param = S::Point>> FiniteDifferences<S, P> {
-    /// The cost of a type with argmin's `CostFunction`. Its errors end the run as [`Error::User`].
+    /// The cost of a type with argmin's `CostFunction`. Its errors end the run as [`Error::User`](crate::Error::User).
     pub fn from_argmin(set: S, problem: P) -> Self {
         Self { set, problem }
     }
@@ -86,11 +86,7 @@ where
     }
 
     fn check_domain(&self, _point: &S::Point) -> Result<()> {
-        if self.set.space().total(1.0) > 1.0 {
-            let reason = "finite differences need the whole point in one process";
-            return Err(Error::invalid("objective", reason));
-        }
-        Ok(())
+        self.set.space().check_local("a cost without a gradient")
     }
 
     fn gradient_accuracy(&self) -> f64 {
@@ -177,6 +173,8 @@ pub(crate) struct Steps {
     first: f64,
     shortest: f64,
     longest: f64,
+    /// The step that suits a variable of the size of the entry.
+    proportional: f64,
 }
 
 impl Steps {
@@ -187,7 +185,8 @@ impl Steps {
         let first = (epsilon.cbrt() / speed).max(epsilon.sqrt() * size);
         Self {
             first: first.log2().round().exp2(),
-            shortest: (RATIO * epsilon * size).max(epsilon.powi(2) * first),
+            proportional: epsilon.cbrt() * size,
+            shortest: (epsilon * size).max(epsilon.powi(2) * first),
             longest: speed.recip().max(size) / 4.0,
         }
     }
@@ -268,6 +267,18 @@ pub(crate) fn derivative<F: Real>(
         long = short;
     }
     if let Some((slope, _)) = best {
+        // A quadratic is exact over any step, but over one far longer than a variable in tiny units its
+        // values are so large that their rounding hides the slope.
+        let curvature = long.bend / long.step.powi(2);
+        let error = 4.0 * epsilon * long.bend.abs() / long.step;
+        let step = (centre / curvature).abs().sqrt().max(steps.proportional);
+        if error > epsilon.sqrt() * slope.abs() && step > 0.0 && RATIO * step < long.step {
+            let short = difference(step.log2().round().exp2())?;
+            let scales = (short.bend / short.step.powi(2) / curvature - 1.0).abs() <= 0.5;
+            if scales && (short.slope - slope).abs() <= RATIO * error {
+                return Ok(F::of(short.slope));
+            }
+        }
         return Ok(F::of(slope));
     }
     // No step shows a smooth cost. Under noise the longest is the best.

@@ -7,20 +7,12 @@
 //! that holds the point. Moving the origin or scaling the variables does not change δ. To a tolerance
 //! τ, the point is stationary if the cost changes around it as the gradient says, and
 //!
-//! 1. δ is within the rounding of the cost or of the point, or
-//! 2. δ is at most (10τ)² times both |f| and the decrease of the whole run. For a cost that tends to
-//!    zero, the smaller of one and that decrease takes their place.
-//!
-//! H comes from differences of gradients along conjugate directions. With up to 40 entries in a point
-//! they span the whole face. With more they are those of conjugate gradients after a diagonal
-//! scaling: one if the gradient is too small to matter over the size of the point, and otherwise 30.
+//! 1. δ is at most (10τ)² times both |f| and the decrease of the whole run, or
+//! 2. no step lowers the cost, and δ is within the rounding of the cost or of the point.
 //!
 //! Each solver asks for the test by a cheap rule of its own, such as a short step, and also when it
-//! makes no more progress. If the point fails, Newton steps take over until one passes. So they do
-//! after 1,000 iterations for every 40 variables, 20,000 at most, or 40 times as many with a nonsmooth
-//! term or for ADMM on a bilinear cost. ADMM under a constant penalty goes on by its own steps instead.
-//! If no step lowers the cost, or after 5,000 of them, the run ends as [`STALLED`].
-//! [`ManifoldState::stationarity`] gives δ.
+//! makes no more progress. If the point fails, Newton steps take over until one passes, or the run ends
+//! as [`STALLED`]. [`ManifoldState::stationarity`] gives δ, and the manual's `solvers.md` has the details.
 //!
 //! A tolerance of zero turns all of this off. The run then takes only the solver's own steps, and
 //! ends as [`STALLED`] when they gain nothing more.

@@ -12,6 +12,7 @@ mod nonsmooth;
 mod objectives;
 mod operators;
 mod optima;
+mod precision;
 mod problems;
 mod promises;
 mod sets;

@@ -55,7 +55,7 @@ fn bowl(weights: Vector, centre: Vector) -> Cost<Vector> {
     )
 }
 
-fn rosenbrock() -> Cost<Vector> {
+pub fn rosenbrock() -> Cost<Vector> {
     let valley = |x: &Vector, i: usize| x[i + 1] - x[i] * x[i];
     cost(
         move |x: &Vector| {
@@ -413,27 +413,6 @@ fn a_quadratic_in_tiny_variables_is_minimised_from_a_start_of_size_one() {
 }
 
 #[test]
-fn a_narrow_box_far_from_the_origin_gives_no_false_success() {
-    for origin in [1e10, 1e11, 1e12] {
-        let (inner, same) = (rosenbrock(), rosenbrock());
-        let value = move |x: &Vector| inner.cost(&(x - origin)).unwrap();
-        let shifted = cost(value.clone(), move |x| {
-            let mut gradient = Vector::zeros(2);
-            same.gradient(&(x - origin), &mut gradient).unwrap();
-            gradient
-        });
-        let start = array![-1.0, 1.0] + origin;
-        let centre = Vector::from_elem(2, origin);
-        let bounds = Bounds::new(&centre - 10.0, &centre + 10.0).unwrap();
-        let boxed = Minimization::new(bounds, shifted).start(start.clone());
-        let differenced = minimize(Euclidean::new(2).unwrap(), value).start(start);
-        for found in [boxed.run().unwrap(), differenced.run().unwrap()] {
-            assert!(!found.converged() || found.cost < 0.1, "{origin}\n{found}");
-        }
-    }
-}
-
-#[test]
 fn differences_that_see_no_change_confirm_nothing() {
     for unit in [1e15, 1e16, 1e18, 1e22, 1e30] {
         for start in [0.0, 1.0] {
@@ -443,15 +422,4 @@ fn differences_that_see_no_change_confirm_nothing() {
             assert!(!found.converged() || found.cost < 1e-6, "{unit}\n{found}");
         }
     }
-}
-
-#[test]
-fn a_cost_that_falls_until_it_overflows_has_not_converged() {
-    let falling = cost(
-        |x: &Vector| -(1.0 + x.dot(x)).ln(),
-        |x| -2.0 * x / (1.0 + x.dot(x)),
-    );
-    let run = Minimization::new(Euclidean::new(2).unwrap(), falling).start(array![1.0, 2.0]);
-    let found = run.run().unwrap();
-    assert!(!found.converged(), "{found}");
 }

@@ -116,11 +116,13 @@ impl<L: ScalarLineSearch> Descent<L> {
             ending = self.step(problem, state.point_mut()?, &mut memory, &mut evaluator)?;
         }
         let cost = evaluator.current.cost;
+        let is_tested = Test::applies(problem, problem.attainable(self.tolerance));
+        state = state.after_step_by_slopes(is_tested.then_some(&evaluator.trial), cost, ending);
         counted(wrapper, &evaluator.take_counts())?;
         let report = memory.criterion.report();
         memory.evaluator.0 = Some(evaluator);
         state.memory = Some(memory);
-        Ok((state.after_descent_step(cost, ending), Some(report)))
+        Ok((state, Some(report)))
     }
 
     fn ending<M: Manifold, R>(

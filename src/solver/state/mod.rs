@@ -87,10 +87,13 @@ impl<P: Clone, F: Real, M> ManifoldState<P, F, M> {
         }
     }
 
-    /// Moves out the result with its cost: the point that was tested, or else the best point.
+    /// Moves out the result with its cost: the point that passed the test, or else the best point.
     pub(crate) fn take_result(&mut self) -> Result<(P, F)> {
-        if self.stationarity().is_none() {
+        let has_converged =
+            self.get_termination_reason() == Some(&TerminationReason::SolverConverged);
+        if !(self.at_best || (has_converged && self.stationarity().is_some())) {
             self.return_to_best();
+            self.confirmation.measure = None;
         }
         Ok((self.point.take().ok_or(Error::MissingStart)?, self.cost))
     }
@@ -170,6 +173,41 @@ impl<P: Clone, F: Real, M> ManifoldState<P, F, M> {
         self.ended_by(ending)
     }
 
+    /// The same for a solver that trusts the slopes where the cost seems noisy. If a wrong gradient has led
+    /// it uphill, the state keeps its best point, provided that it is given the `previous` one.
+    pub(super) fn after_step_by_slopes(
+        mut self,
+        previous: Option<&P>,
+        cost: F,
+        ending: Option<TerminationReason>,
+    ) -> Self {
+        let Some(previous) = previous.filter(|_| self.is_above_best(cost.widen())) else {
+            return self.after_descent_step(cost, ending);
+        };
+        self.is_abandoned = ending.as_ref().is_some_and(is_stop);
+        self.ascend(previous, cost);
+        self.ended_by(ending)
+    }
+
+    /// Whether `cost` is above the best by more than a negligible share of that cost, and of the
+    /// progress of the run.
+    pub(super) fn is_above_best(&self, cost: f64) -> bool {
+        let best = self.best_cost.widen();
+        let progress = (self.confirmation.initial_cost).map_or(0.0, |initial| initial - best);
+        let digits = F::epsilon().widen().sqrt();
+        cost - best > digits * best.abs().max(progress)
+    }
+
+    /// Records that the point has moved from `previous`, and that its `cost` is above the best.
+    fn ascend(&mut self, previous: &P, cost: F) {
+        match &mut self.best {
+            _ if !self.at_best => {}
+            Some(best) => best.clone_from(previous),
+            None => self.best = Some(previous.clone()),
+        }
+        (self.cost, self.at_best) = (cost, false);
+    }
+
     /// The same state with another `memory`, and the memory that it had.
     pub(crate) fn with_memory<T>(self, memory: Option<T>) -> (ManifoldState<P, F, T>, Option<M>) {
         let state = ManifoldState {
@@ -215,14 +253,9 @@ impl<P: Clone, F: Real, M> ManifoldState<P, F, M> {
         std::mem::swap(self.point_mut()?, next);
         if cost <= self.best_cost {
             self.descend(cost);
-            return Ok(());
+        } else {
+            self.ascend(next, cost);
         }
-        match &mut self.best {
-            _ if !self.at_best => {}
-            Some(best) => best.clone_from(next),
-            None => self.best = Some(next.clone()),
-        }
-        (self.cost, self.at_best) = (cost, false);
         Ok(())
     }
 }

@@ -4,6 +4,7 @@
 use num_traits::Float;
 
 use crate::linalg::{Communicator, Entrywise, Real, Vector};
+use crate::manifold::embedded::flattened;
 use crate::manifold::{Manifold, Retraction};
 use crate::objective::{Derivatives, ManifoldProblem, ObjectiveOn};
 use crate::{Error, Result, StopReason};
@@ -21,8 +22,9 @@ pub(super) struct Centre {
     pub gradient: Coordinates,
     /// The Euclidean norm of the point.
     pub norm: f64,
-    /// The precision of the scalar type.
+    /// The precision of the scalar type, and its largest number.
     pub epsilon: f64,
+    pub largest: f64,
     /// Whether the gradient is free of the errors of finite differences.
     pub is_exact: bool,
     /// Whether an iteration computes the points of the chart, so that probes may not be accurate.
@@ -48,6 +50,18 @@ pub(super) trait Chart {
     fn space(&self) -> &dyn Communicator;
 
     fn inner(&mut self, u: &Coordinates, v: &Coordinates) -> f64;
+
+    /// The norm of `vector`, even if its square is out of range.
+    fn norm(&mut self, vector: &Coordinates) -> f64 {
+        let square = self.inner(vector, vector).abs();
+        if square.is_nan() || square.powi(2).is_normal() {
+            return square.sqrt();
+        }
+        let largest = self.space().largest(largest_entry(vector));
+        let mut scaled = vector.clone();
+        scaled.scale(largest.recip());
+        largest * self.inner(&scaled, &scaled).abs().sqrt()
+    }
 
     /// Removes from `vector` the part along which the point cannot move.
     fn restrict(&mut self, vector: &mut Coordinates) -> Result<()>;
@@ -77,20 +91,17 @@ pub(super) trait ChartOf<P>: Chart {
 }
 
 pub(super) fn coordinates(vector: &impl Vector) -> Coordinates {
-    let mut entries = Vec::with_capacity(vector.entry_count());
-    for index in 0..vector.segments() {
-        entries.extend(vector.segment(index).iter().map(|entry| entry.widen()));
-    }
-    entries
+    flattened(vector).into_raw_vec_and_offset().0
+}
+
+/// The largest absolute value in `vector`, or the least number whose inverse is finite.
+fn largest_entry(vector: &Coordinates) -> f64 {
+    (vector.iter()).fold(f64::MIN_POSITIVE, |most, entry| most.max(entry.abs()))
 }
 
 /// `out ← factor · entries`.
 pub(super) fn assign(out: &mut impl Vector, factor: f64, entries: &[f64]) {
     out.map_entries(|index, _| Real::of(factor * entries[index]));
-}
-
-pub(super) fn length(space: &dyn Communicator, vector: &impl Vector) -> f64 {
-    space.total(vector.local_dot(vector)).sqrt()
 }
 
 /// Σ|xᵢ||vᵢ| / Σvᵢ², for [`Chart::size_along`].
@@ -164,7 +175,7 @@ impl<'a, M: Manifold, O: ObjectiveOn<M>, R: Retraction<M>> TangentChart<'a, M, O
         set.embed(self.point, step, &mut self.ambient);
         deflection.axpy(Real::of(-1.0), &self.embedded);
         deflection.axpy(Real::of(-1.0), &self.ambient);
-        distance.min(length(set.space(), &deflection) / length(set.space(), &self.ambient))
+        distance.min(set.space().norm(&deflection) / set.space().norm(&self.ambient))
     }
 }
 
@@ -178,10 +189,9 @@ impl<M: Manifold, O: ObjectiveOn<M>, R: Retraction<M>> Chart for TangentChart<'_
             return self.space().total(u.local_dot(v));
         }
         // Vectors are scaled to entries of about one, so that no product underflows in `f32`.
-        let largest = |w: &Coordinates| w.iter().fold(0.0, |most: f64, x| most.max(x.abs()));
         let mut scales = [1.0; 2];
         if size_of::<M::Scalar>() < size_of::<f64>() {
-            scales = [u, v].map(|w| largest(w).max(f64::MIN_POSITIVE));
+            scales = [u, v].map(largest_entry);
             self.space().max(&mut scales);
         }
         let [first, second] = &mut self.tangents;
@@ -249,8 +259,9 @@ where
         Ok(Centre {
             cost: self.derivatives.cost.widen(),
             gradient: coordinates(&self.derivatives.gradient),
-            norm: length(self.space(), &self.embedded),
+            norm: self.space().norm(&self.embedded),
             epsilon: M::Scalar::epsilon().widen(),
+            largest: M::Scalar::max_value().widen(),
             is_approximate: false,
             is_exact: self.problem.objective.gradient_accuracy() == 0.0,
         })

@@ -2,9 +2,11 @@
 //! [parent module](super#tolerances) states it.
 
 mod chart;
-mod decrement;
+mod krylov;
+mod model;
 mod normal_map;
 mod probe;
+mod verdict;
 
 pub(super) use normal_map::Term;
 
@@ -16,8 +18,8 @@ use crate::manifold::{Manifold, Projection, Retraction, Set};
 use crate::objective::{ManifoldProblem, Objective, ObjectiveOn};
 use crate::{Error, Result};
 use chart::{ChartOf, Counts, TangentChart};
-use decrement::{FEW_ENTRIES, Outcome, Target, Verdict, examine};
 use normal_map::NormalMap;
+use verdict::{FEW_ENTRIES, Outcome, Target, Verdict, examine};
 
 /// Newton steps take over from a solver that has not ended after a period of this many iterations for
 /// every [`FEW_ENTRIES`] variables, and after this many periods at most.
@@ -231,9 +233,6 @@ impl Test {
             None if state.is_finishing() || self.is_overdue(&state) => exit(STALLED),
             _ => return Ok((state, report)),
         };
-        if self.may_move && !has_converged && !state.is_finishing() {
-            state.return_to_best();
-        }
         let mut finishing = state.confirmation.finishing.take().unwrap_or(Finishing {
             failure,
             steps: 0,
@@ -266,6 +265,15 @@ impl Test {
             }
             Some(Verdict::Unconfirmed) | None => Some(finishing.failure.clone()),
         };
+        // The solver may have left a lower point behind. Newton steps then begin from that one.
+        let best = state.get_best_cost().widen();
+        let is_beaten = |outcome: &Outcome| match outcome.verdict {
+            Verdict::Stationary => state.is_above_best(cost - outcome.resolution),
+            Verdict::Lower(lower) => best < lower,
+            Verdict::Unconfirmed => true,
+        };
+        let may_return = self.may_move && finishing.steps == 0 && best < cost;
+        let is_outdone = may_return && outcome.as_ref().is_some_and(is_beaten);
         let measure = outcome.map(|outcome| Stationarity {
             remaining_decrease: outcome.decrease,
             gradient_norm: outcome.gradient_norm,
@@ -277,6 +285,9 @@ impl Test {
         state.reopen(is_stopped);
         if is_stopped {
             ending = stop;
+        } else if is_outdone {
+            state.return_to_best();
+            (ending, state.confirmation.measure) = (None, None);
         } else if lower.is_some() && (is_spent || !self.may_move) {
             ending = Some(finishing.failure.clone());
         } else if let Some((mut point, cost)) = lower {

@@ -9,7 +9,7 @@ use num_traits::Float;
 
 use super::chart::{
     Centre, Chart, ChartOf, Coordinates, Counts, STRAIGHTNESS, Trial, check_stop, coordinates,
-    length, weighted_size,
+    weighted_size,
 };
 use crate::Result;
 use crate::linalg::{Communicator, Entrywise, Real, Vector};
@@ -100,7 +100,7 @@ where
                 is_iterated: false,
             });
         };
-        let (epsilon, size) = (S::Scalar::epsilon().widen(), length(set.space(), outside));
+        let (epsilon, size) = (S::Scalar::epsilon().widen(), set.space().norm(outside));
         let (mut subgradient, mut rounds) = (term.subgradient.clone(), 0);
         loop {
             let inside = shifted(outside, -step, &subgradient);
@@ -114,7 +114,7 @@ where
             subgradient.scale(Real::of(step.recip()));
             let gap = shifted(&point, -1.0, &feasible);
             rounds += 1;
-            let distance = length(set.space(), &gap);
+            let distance = set.space().norm(&gap);
             if rounds == DYKSTRA_ROUNDS || distance <= 4.0 * epsilon * size {
                 return Ok(Image {
                     nonsmooth: term.regularizer.value(&point)? + normal.local_dot(&gap) / step,
@@ -131,6 +131,23 @@ where
         let mut outside = self.outside.clone();
         outside.map_entries(|index, entry| entry + Real::of(length * direction[index]));
         outside
+    }
+
+    /// The difference quotient of T along `direction`. Also says whether T bends the step, which it
+    /// does not on a face of a box, where it leaves each entry alone or holds it fixed.
+    fn difference(&self, direction: &Coordinates, increment: f64) -> Result<(Coordinates, bool)> {
+        let outside = self.moved(direction, increment);
+        let image = self.image(&outside)?.point;
+        let before = self.outside.entries().zip(self.point.entries());
+        let after = outside.entries().zip(image.entries());
+        let (mut quotient, mut is_bent) = (direction.clone(), false);
+        for (entry, ((u, x), (moved, image))) in quotient.iter_mut().zip(before.zip(after)) {
+            if u != x || moved != image {
+                *entry = (image - x).widen() / increment;
+                is_bent |= image != x;
+            }
+        }
+        Ok((quotient, is_bent))
     }
 
     /// The cost at T(`outside`), and the normal map.
@@ -172,33 +189,22 @@ where
     /// A difference quotient of T. It is exact in the entries that T leaves alone or holds fixed,
     /// however much they differ in size.
     fn restrict(&mut self, vector: &mut Coordinates) -> Result<()> {
-        let norm = length(self.space(), vector);
+        let norm = self.norm(vector);
         if !norm.is_normal() {
             return Ok(());
         }
-        let pairs = self.outside.entries().zip(vector.iter());
-        let size = weighted_size(self.space(), pairs.map(|(u, &v)| (u.widen(), v)));
+        let size = self.size_along(vector);
         let size = if size > 0.0 { size } else { norm.recip() };
         let epsilon = S::Scalar::epsilon().widen();
-        // Far from the origin, the increment below can cross a whole set that the point is well inside.
-        let is_same =
-            |u: &S::Point, v: &S::Point| length(self.space(), &shifted(u, -1.0, v)) == 0.0;
-        if is_same(&self.outside, &self.point) {
-            let near = self.moved(vector, 256.0 * epsilon * size);
-            if is_same(&self.image(&near)?.point, &near) {
-                return Ok(());
+        let (mut quotient, is_bent) = self.difference(vector, epsilon.sqrt() * size)?;
+        // Far from the origin that increment can pass a wall of a box, although the point is not on it.
+        if is_bent {
+            let (near, is_bent) = self.difference(vector, 64.0 * epsilon * size)?;
+            if !is_bent || self.norm(&near) > (norm / 8.0).max(2.0 * self.norm(&quotient)) {
+                quotient = near;
             }
         }
-        let increment = epsilon.sqrt() * size;
-        let outside = self.moved(vector, increment);
-        let image = self.image(&outside)?.point;
-        let before = self.outside.entries().zip(self.point.entries());
-        let after = outside.entries().zip(image.entries());
-        for (entry, ((u, x), (moved, image))) in vector.iter_mut().zip(before.zip(after)) {
-            if u != x || moved != image {
-                *entry = (image - x).widen() / increment;
-            }
-        }
+        *vector = quotient;
         Ok(())
     }
 
@@ -226,12 +232,12 @@ where
         let step = coordinates(&shifted(&self.trial, -1.0, &self.point));
         let (space, mut deflection) = (self.space(), step.clone());
         deflection.axpy(-distance, direction);
-        let allowed = STRAIGHTNESS * distance.abs() * length(space, direction);
-        let is_straight = length(space, &deflection) <= allowed;
-        let along = space.total(deflection.local_dot(direction)) / length(space, direction).powi(2);
+        let allowed = STRAIGHTNESS * distance.abs() * space.norm(direction);
+        let is_straight = space.norm(&deflection) <= allowed;
+        let along = space.total(deflection.local_dot(direction)) / space.norm(direction).powi(2);
         deflection.axpy(-along, direction);
         Ok(Trial {
-            slope_error: 2.0 * length(space, &gradient) * length(space, &deflection),
+            slope_error: 2.0 * space.norm(&gradient) * space.norm(&deflection),
             cost,
             step,
             gradient,
@@ -251,12 +257,12 @@ where
         let mut own = (self.smooth.cost_and_gradient(&point, &mut gradient)?).widen();
         self.counts.costs += 1;
         self.counts.gradients += 1;
-        let mut slope = length(self.space(), &gradient);
+        let mut slope = self.space().norm(&gradient);
         if let Some(term) = &self.term {
             own += term.regularizer.value(&point)?;
-            slope = slope.max(length(self.space(), &term.subgradient));
+            slope = slope.max(self.space().norm(&term.subgradient));
         }
-        let norm = length(self.space(), &point);
+        let norm = self.space().norm(&point);
         let first = GRADIENT_STEP * if norm > 0.0 { norm } else { 1.0 } / slope;
         let first = if first.is_normal() { first } else { 1.0 };
 
@@ -265,7 +271,7 @@ where
         // that is slightly off the set may be lower than any in it.
         let mut nearest = point.clone();
         self.problem.set.project(&mut nearest);
-        let distance = length(self.space(), &shifted(&nearest, -1.0, &point));
+        let distance = self.space().norm(&shifted(&nearest, -1.0, &point));
         let rounding = 64.0 * (epsilon * (own.abs() + slope * norm) + slope * distance);
         let still = vec![0.0; point.entry_count()];
         for step in (0..CUTS).map(|cuts| first * CUT.powi(cuts)) {
@@ -300,6 +306,7 @@ where
             gradient,
             norm,
             epsilon,
+            largest: S::Scalar::max_value().widen(),
             is_approximate: image.is_iterated,
             is_exact: self.smooth.gradient_accuracy() == 0.0,
         })

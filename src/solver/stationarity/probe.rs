@@ -12,6 +12,10 @@ const WINDOW: (f64, f64) = (1.0 / 30.0, 1e3);
 /// A probe that bends it by up to the second multiple is taken too, if the trapezoid rule holds over it
 /// to the first share of its bend. So is any such probe from a cost of zero, which has no noise.
 const QUADRATIC: (f64, f64) = (1e-5, 1e6);
+/// A probe is shortened by the first factor while its cubic term is over the share [`CUBIC`] of its bend,
+/// down to the second number of units in the last place of the point.
+const SHORTENING: (f64, f64) = (8.0, 8.0);
+pub(super) const CUBIC: f64 = 3e-3;
 /// The most that one trial changes the length of a probe.
 const LARGEST_FACTOR: f64 = 1e3;
 /// Enough trials to cross thirty powers of ten, and then to bisect.
@@ -33,11 +37,29 @@ pub(super) struct Secant {
     /// The step as a multiple of the direction, and as a share of the entries that it moves.
     pub length: f64,
     pub relative_length: f64,
+    /// As in a [`Trial`](super::chart::Trial).
+    is_straight: bool,
+    slope_error: f64,
 }
 
 impl Secant {
+    /// The error of the trapezoid rule over the step, as a share of the bend.
+    pub(super) fn cubic_share(&self) -> f64 {
+        ((self.rise - self.slope - 0.5 * self.bend) / self.bend).abs()
+    }
+
     fn is_quadratic(&self) -> bool {
-        (self.rise - self.slope - 0.5 * self.bend).abs() <= QUADRATIC.0 * self.bend.abs()
+        self.cubic_share() <= QUADRATIC.0
+    }
+
+    /// The absolute value of the curvature along a unit direction.
+    pub(super) fn curvature(&self) -> f64 {
+        self.bend.abs() / self.length.powi(2)
+    }
+
+    /// The curvature times the square of the size of the entries that the step moves.
+    pub(super) fn stiffness(&self) -> f64 {
+        self.bend.abs() / self.relative_length.powi(2)
     }
 }
 
@@ -61,9 +83,22 @@ pub(super) struct Prober<'a> {
     pub allowed: f64,
     /// The curvature along the last unit direction, from which the next probe begins.
     pub curvature: Option<f64>,
+    /// Whether a boundary at the point has turned a probe.
+    pub has_met_wall: bool,
 }
 
-impl Prober<'_> {
+impl<'a> Prober<'a> {
+    pub(super) fn new(chart: &'a mut dyn Chart, centre: Centre, allowed: f64) -> Self {
+        Self {
+            noise: centre.epsilon * centre.cost.abs(),
+            curvature: None,
+            has_met_wall: false,
+            chart,
+            centre,
+            allowed,
+        }
+    }
+
     /// The bend that a probe aims for: ε^(−3/8) times the noise, or 7e5 times in `f64`. That leaves
     /// the error of a finite-difference gradient small, and the cost quadratic to five digits.
     pub(super) fn signal(&self) -> f64 {
@@ -71,6 +106,11 @@ impl Prober<'_> {
         let clear = (epsilon.powf(-0.375) * self.noise).min(epsilon.cbrt() * cost.abs());
         let least = (100.0 * self.noise).max(self.allowed);
         clear.max(least).max(f64::MIN_POSITIVE / epsilon)
+    }
+
+    /// Whether the cost is zero. It does not end so near to zero by chance, so that is its least value.
+    pub(super) fn has_vanished(&self) -> bool {
+        self.centre.cost.abs() <= self.allowed
     }
 
     /// Probes along the unit vector `direction` or its opposite, whichever does not lead uphill.
@@ -82,7 +122,7 @@ impl Prober<'_> {
         let (epsilon, mut least) = (self.centre.epsilon, self.centre.epsilon.powf(0.75));
         for _ in 0..4 {
             let secant = match self.find_length(&mut direction, least)? {
-                Probe::Curved(secant) => secant,
+                Probe::Curved(secant) => self.shorten(&direction, secant)?,
                 other => return Ok(other),
             };
             if self.is_consistent(&secant) {
@@ -112,11 +152,52 @@ impl Prober<'_> {
         error <= 0.5 * secant.bend.abs() + 0.1 * secant.slope.abs() + 2.0 * self.noise
     }
 
+    /// The secant over `length` along `direction`, which moves entries of about this `size`.
+    fn secant(&mut self, direction: &Coordinates, length: f64, size: f64) -> Result<Secant> {
+        let trial = self.chart.trial_at(direction, length)?;
+        let mut change = trial.gradient;
+        change.axpy(-1.0, &self.centre.gradient);
+        Ok(Secant {
+            rise: trial.cost - self.centre.cost,
+            slope: self.chart.inner(&self.centre.gradient, &trial.step),
+            bend: self.chart.inner(&change, &trial.step),
+            step: trial.step,
+            change,
+            length,
+            relative_length: length / size,
+            is_straight: trial.is_straight,
+            slope_error: trial.slope_error,
+        })
+    }
+
+    /// Far from the origin, a probe that changes a quarter of the digits of the point may be too long for
+    /// the cost to be quadratic. A shorter one replaces it unless rounding has made that one worse, which
+    /// shows as a larger cubic term and no lower curvature.
+    fn shorten(&mut self, direction: &Coordinates, mut secant: Secant) -> Result<Secant> {
+        let (factor, least) = (SHORTENING.0, SHORTENING.1 * self.centre.epsilon);
+        let size = secant.length / secant.relative_length;
+        while secant.cubic_share() > CUBIC
+            && secant.bend.abs() > WINDOW.1 * self.signal()
+            && secant.relative_length >= factor * least
+        {
+            let shorter = self.secant(direction, secant.length / factor, size)?;
+            let is_better = shorter.cubic_share() < 0.5 * secant.cubic_share()
+                || shorter.curvature() < 0.5 * secant.curvature();
+            // On a plateau of a rounded cost, a shorter probe shows nothing at all.
+            let is_visible = shorter.rise != 0.0 && shorter.bend.abs() >= WINDOW.0 * self.signal();
+            if !(is_better && is_visible && shorter.is_straight && self.is_consistent(&shorter)) {
+                break;
+            }
+            secant = shorter;
+        }
+        Ok(secant)
+    }
+
     /// The probe changes the entries that it moves by at least the share `least`.
     fn find_length(&mut self, direction: &mut Coordinates, least: f64) -> Result<Probe> {
         let (signal, epsilon) = (self.signal(), self.centre.epsilon);
         let size = self.chart.size_along(direction);
-        let shortest = least * size;
+        let mut shortest = least * size;
         let guess = (self.curvature).map_or(epsilon.cbrt(), |bend| (signal / bend).sqrt());
         let mut length = guess.max(shortest);
         // Further out, the rounding of the point changes even a cost that is constant along the line.
@@ -124,33 +205,28 @@ impl Prober<'_> {
         let (mut too_short, mut too_long) = (0.0, f64::INFINITY);
         let (mut found, mut may_turn) = (Probe::Flat, true);
         for _ in 0..TRIALS {
-            let trial = self.chart.trial_at(direction, length)?;
-            let mut change = trial.gradient;
-            change.axpy(-1.0, &self.centre.gradient);
-            let secant = Secant {
-                rise: trial.cost - self.centre.cost,
-                slope: self.chart.inner(&self.centre.gradient, &trial.step),
-                bend: self.chart.inner(&change, &trial.step),
-                step: trial.step,
-                change,
-                length,
-                relative_length: length / size,
-            };
+            let secant = self.secant(direction, length, size)?;
             let Secant {
                 rise, slope, bend, ..
             } = secant;
             let is_falling = rise < -NOISE_MARGIN * self.noise;
             let second_order = bend.abs().max(2.0 * (rise - slope).abs());
             let mut factor = (signal / second_order).sqrt();
-            if !(rise + bend).is_finite() {
+            if rise == f64::NEG_INFINITY {
+                return Ok(Probe::Contradicted);
+            } else if !(rise + bend).is_finite() {
                 (too_long, factor) = (length, 0.0);
                 if too_short == 0.0 {
                     found = Probe::Contradicted;
                 }
-            } else if !trial.is_straight {
-                let moved = self.chart.inner(&secant.step, &secant.step).sqrt();
+            } else if !secant.is_straight {
+                let moved = self.chart.norm(&secant.step);
                 if moved <= epsilon * length {
                     break;
+                }
+                // Far from the origin the whole set may be narrower than the shortest probe.
+                if moved > SHORTENING.1 * epsilon * size && length <= shortest {
+                    shortest = SHORTENING.1 * epsilon * size;
                 }
                 if too_short == 0.0 && std::mem::take(&mut may_turn) && moved < length {
                     // A boundary at the point blocks a part of the direction.
@@ -161,6 +237,7 @@ impl Prober<'_> {
                     } else {
                         *direction = secant.step;
                         direction.scale(moved.recip());
+                        self.has_met_wall = true;
                     }
                     continue;
                 }
@@ -188,7 +265,8 @@ impl Prober<'_> {
                 let is_quadratic = secant.is_quadratic()
                     && (second_order <= QUADRATIC.1 * signal || self.centre.cost == 0.0);
                 // Along a symmetry of the cost, the bend of the path is all that a probe sees.
-                if rise > 0.0 && trial.slope_error >= second_order && !self.is_consistent(&secant) {
+                if rise > 0.0 && secant.slope_error >= second_order && !self.is_consistent(&secant)
+                {
                     self.measure_noise(&secant.step, 1.0)?;
                     return Ok(Probe::Flat);
                 }
@@ -223,20 +301,24 @@ impl Prober<'_> {
     }
 
     /// Raises the noise to what the cost shows along `direction`, within `length` of the centre.
-    ///
+    pub(super) fn measure_noise(&mut self, direction: &Coordinates, length: f64) -> Result<()> {
+        let noise = self.noise_along(direction, length)?;
+        if noise.is_finite() {
+            self.noise = self.noise.max(noise);
+        }
+        Ok(())
+    }
+
     /// Fifth differences remove the smooth part of the cost. The samples leave out the centre, so
     /// that a kink there does not pass for noise.
-    pub(super) fn measure_noise(&mut self, direction: &Coordinates, length: f64) -> Result<()> {
+    pub(super) fn noise_along(&mut self, direction: &Coordinates, length: f64) -> Result<f64> {
         let mut costs = [0.0; 9];
         for (index, cost) in costs.iter_mut().enumerate() {
             *cost = (self.chart).cost_at(direction, length * (index + 3) as f64 / 11.0)?;
         }
         // A fifth difference of independent errors is √252 times as large as one error.
         let fifth = |c: &[f64]| (c[5] - c[0]) - 5.0 * (c[4] - c[1]) + 10.0 * (c[3] - c[2]);
-        let noise = costs.windows(6).map(|c| fifth(c).abs()).fold(0.0, f64::max) / 252.0_f64.sqrt();
-        if noise.is_finite() {
-            self.noise = self.noise.max(noise);
-        }
-        Ok(())
+        let largest = costs.windows(6).map(|c| fifth(c).abs()).fold(0.0, f64::max);
+        Ok(largest / 252.0_f64.sqrt())
     }
 }

@@ -171,6 +171,9 @@ impl<P> TrustRegion<P> {
         };
         let ending = self.iterate(problem, point, &mut memory, &mut work)?;
         let cost = work.evaluator.current.cost;
+        let is_tested = Test::applies(problem, problem.attainable(self.tolerance));
+        let previous = is_tested.then_some(&work.evaluator.trial);
+        state = state.after_step_by_slopes(previous, cost, ending);
 
         let products = std::mem::take(&mut work.products);
         counted(wrapper, &work.evaluator.take_counts())?;
@@ -181,6 +184,6 @@ impl<P> TrustRegion<P> {
         ));
         memory.work.0 = Some(work);
         state.memory = Some(memory);
-        Ok((state.after_descent_step(cost, ending), Some(report)))
+        Ok((state, Some(report)))
     }
 }
