@@ -19,7 +19,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::constraints::cap;
-use crate::problems::{OnRows, cost, odd_cycle, rayleigh, with_each};
+use crate::problems::{Cost, OnRows, cost, eigenvalue, odd_cycle, rayleigh, with_each};
 use crate::support::{Watch, rng, run, uniform};
 
 trait Stored: Serialize + DeserializeOwned + Clone + 'static {}
@@ -108,7 +108,6 @@ macro_rules! with_stored {
     };
 }
 
-type OnVectorsState<M> = ManifoldState<Array1<f64>, f64, M>;
 type OnRowsState<M> = ManifoldState<Array2<f64>, f64, M>;
 
 #[test]
@@ -152,10 +151,14 @@ fn so_does_one_whose_points_are_factors() {
     );
 }
 
-/// A checkpoint of format version 1, written after two iterations on the 5-cycle. Every later
-/// release must open these, so they are never written again.
+/// A stored checkpoint. Every later release must open these, so they are never written again.
 fn fixture(name: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/framework/checkpoints/v1/{name}.arg"))
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/framework/checkpoints/{name}.arg"))
+}
+
+/// A checkpoint of format version 1, written after two iterations on the 5-cycle.
+fn version_1(name: &str) -> Vec<u8> {
+    std::fs::read(fixture(&format!("v1/{name}"))).unwrap()
 }
 
 fn resume<M: Stored>(
@@ -173,7 +176,7 @@ fn resume<M: Stored>(
 #[test]
 fn checkpoints_of_version_1_open_and_run_to_the_optimum() {
     fn test<M: Stored>(name: &str, solver: impl Solver<OnRows, OnRowsState<M>> + Stored) {
-        let state = resume(&std::fs::read(fixture(name)).unwrap(), 5, solver).unwrap();
+        let state = resume(&version_1(name), 5, solver).unwrap();
         assert!((state.get_cost() - odd_cycle(5).2).abs() < 1e-8, "{name}");
     }
     with_stored!(test);
@@ -182,7 +185,7 @@ fn checkpoints_of_version_1_open_and_run_to_the_optimum() {
 #[test]
 fn a_newer_truncated_or_mismatched_checkpoint_is_refused() {
     fn test<M: Stored>(name: &str, solver: impl Solver<OnRows, OnRowsState<M>> + Stored) {
-        let mut bytes = std::fs::read(fixture(name)).unwrap();
+        let mut bytes = version_1(name);
         let refusal = |bytes: &[u8], nodes| {
             resume(bytes, nodes, solver.clone())
                 .err()
@@ -199,7 +202,7 @@ fn a_newer_truncated_or_mismatched_checkpoint_is_refused() {
 
 #[test]
 fn the_checkpoint_of_another_descent_method_is_refused() {
-    let bytes = std::fs::read(fixture("gradient_descent")).unwrap();
+    let bytes = version_1("gradient_descent");
     let error = resume(&bytes, 5, Lbfgs::new()).unwrap_err();
     assert!(error.to_string().contains("another method wrote it"));
 }
@@ -208,7 +211,7 @@ fn the_checkpoint_of_another_descent_method_is_refused() {
 fn the_checkpoint_of_another_solver_is_not_blamed_on_its_version() {
     fn test<M: Stored>(name: &str, solver: impl Solver<OnRows, OnRowsState<M>> + Stored) {
         for writer in ["admm", "lbfgs", "trust_region", "coordinate_descent"] {
-            let bytes = std::fs::read(fixture(writer)).unwrap();
+            let bytes = version_1(writer);
             if let Err(error) = resume(&bytes, 5, solver.clone()) {
                 assert!(
                     !error.to_string().contains("upgrade"),
@@ -229,17 +232,18 @@ fn the_checkpoint_of_another_solver_is_not_blamed_on_its_version() {
     );
 }
 
-#[test]
-fn a_run_that_newton_steps_finish_resumes_bit_for_bit() {
-    // Gradient descent stops on the floor of this valley, far from its lowest point.
+/// Gradient descent stops on the floor of this valley, far from its lowest point.
+fn valley() -> ManifoldProblem<Euclidean, Cost<Array1<f64>>> {
     let valley = cost(
         |x: &Array1<f64>| (x[0] - 1.0).powi(4) + 1e30 * x[1] * x[1],
         |x| array![4.0 * (x[0] - 1.0).powi(3), 2e30 * x[1]],
     );
-    let (problem, start) = (
-        ManifoldProblem::new(Euclidean::new(2).unwrap(), valley),
-        array![2.0, 1.0],
-    );
+    ManifoldProblem::new(Euclidean::new(2).unwrap(), valley)
+}
+
+#[test]
+fn a_run_that_newton_steps_finish_resumes_bit_for_bit() {
+    let (problem, start) = (valley(), array![2.0, 1.0]);
     assert_resumes((&problem, &start, &-&start), GradientDescent::new());
     assert_resumes((&problem, &start, &-&start), Admm::first_order());
 }
@@ -307,37 +311,37 @@ fn runs_with_a_nonsmooth_term_or_constraints_resume_bit_for_bit() {
     );
 }
 
+/// The end of the run whose checkpoint is stored under this `name`.
+fn resumed<O, P: Stored + Default, M: Stored>(
+    name: &str,
+    problem: O,
+    solver: impl Solver<O, ManifoldState<P, f64, M>> + Stored,
+) -> ManifoldState<P, f64, M> {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::copy(fixture(name), &file).unwrap();
+    checkpointed(
+        (problem, &P::default()),
+        solver,
+        (file.path(), LIMIT),
+        u64::MAX,
+    )
+    .unwrap()
+}
+
 /// The first was written at the end of its run, and the others after two iterations.
 #[test]
 fn checkpoints_of_version_2_open_and_run_to_the_optimum() {
-    fn resumed<O, M: Stored>(
-        name: &str,
-        problem: O,
-        solver: impl Solver<O, OnVectorsState<M>> + Stored,
-    ) -> OnVectorsState<M> {
-        let path = Path::new(env!("CARGO_MANIFEST_DIR"))
-            .join(format!("tests/framework/checkpoints/v2/{name}.arg"));
-        let file = tempfile::NamedTempFile::new().unwrap();
-        std::fs::copy(path, &file).unwrap();
-        checkpointed(
-            (problem, &Array1::zeros(0)),
-            solver,
-            (file.path(), LIMIT),
-            u64::MAX,
-        )
-        .unwrap()
-    }
     let (height, constraints) = cap(1.0);
     let problem = ManifoldProblem::new(Sphere::new(3).unwrap(), height);
-    let finished = resumed("finished", problem.clone(), Lbfgs::new());
+    let finished = resumed("v2/finished", problem.clone(), Lbfgs::new());
     assert_eq!(
         finished.get_termination_reason(),
         Some(&TerminationReason::SolverConverged)
     );
     let sparse = problem.clone().with_regularizer(L1::new(1.5).unwrap());
-    let nonsmooth = resumed("nonsmooth", sparse, NonsmoothAdmm::new());
+    let nonsmooth = resumed("v2/nonsmooth", sparse, NonsmoothAdmm::new());
     let lagrangian = resumed(
-        "lagrangian",
+        "v2/lagrangian",
         problem.subject_to(&constraints),
         AugmentedLagrangian::new(Lbfgs::new()),
     );
@@ -347,5 +351,53 @@ fn checkpoints_of_version_2_open_and_run_to_the_optimum() {
         (lagrangian.get_cost(), -1.64),
     ] {
         assert!((cost - optimum).abs() < 1e-7);
+    }
+}
+
+/// They were written after four iterations, but `newton` after two Newton steps.
+#[test]
+fn checkpoints_of_version_3_open_and_run_to_the_optimum() {
+    let (cycle, _, least) = odd_cycle(9);
+    let ((quotient, _), smallest) = (rayleigh(12, 1.0), eigenvalue(12, 1));
+    let (height, constraints) = cap(1.0);
+    let height = ManifoldProblem::new(Sphere::new(3).unwrap(), height);
+    let capped = height.clone().subject_to(&constraints);
+    let sparse = height.with_regularizer(L1::new(1.5).unwrap());
+    let lagrangian = AugmentedLagrangian::new(Lbfgs::new());
+    for (cost, optimum) in [
+        (
+            resumed("v3/admm", cycle.clone(), Admm::new()).get_cost(),
+            least,
+        ),
+        (
+            resumed("v3/coordinate_descent", cycle, CoordinateDescent::new()).get_cost(),
+            least,
+        ),
+        (
+            resumed("v3/accelerated_admm", quotient.clone(), Admm::new()).get_cost(),
+            smallest,
+        ),
+        (
+            resumed("v3/lbfgs", quotient.clone(), Lbfgs::new()).get_cost(),
+            smallest,
+        ),
+        (
+            resumed("v3/trust_region", quotient, TrustRegion::new()).get_cost(),
+            smallest,
+        ),
+        (
+            resumed("v3/nonsmooth", sparse, NonsmoothAdmm::new()).get_cost(),
+            -0.5_f64.sqrt(),
+        ),
+        (
+            resumed("v3/lagrangian", capped, lagrangian).get_cost(),
+            -1.64,
+        ),
+        (
+            resumed("v3/newton", valley(), GradientDescent::new()).get_cost(),
+            0.0,
+        ),
+    ] {
+        assert!((cost - optimum).abs() < 1e-7, "{cost} is not {optimum}");
     }
 }
