@@ -82,6 +82,8 @@ mod manual {
     struct Clusters;
     #[doc = include_str!("../docs/problems.md")]
     struct Problems;
+    #[doc = include_str!("../docs/solvers.md")]
+    struct Solvers;
     #[doc = include_str!("../docs/fitting.md")]
     struct Fitting;
     #[doc = include_str!("../docs/constraints.md")]
