@@ -139,6 +139,14 @@ impl Error {
             .ok_or(Self::NotFinite { name })
     }
 
+    pub(crate) fn check_positive(name: &'static str, value: f64) -> Result<()> {
+        if value > 0.0 && value.is_finite() {
+            return Ok(());
+        }
+        let reason = format!("{value} is not positive and finite");
+        Err(Self::invalid(name, reason))
+    }
+
     pub(crate) fn check_not_negative(name: &'static str, value: f64) -> Result<()> {
         if value >= 0.0 && value.is_finite() {
             return Ok(());

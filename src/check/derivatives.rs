@@ -3,11 +3,10 @@
 use num_traits::Float;
 
 use super::difference::{Estimate, Order};
-use super::tangent_space::TangentSpace;
 use super::{Property, Report, TRIALS, Verdict, generator, length, mismatch, relative, tolerance};
 use crate::Result;
 use crate::linalg::{Real, Vector};
-use crate::manifold::{DefaultRetraction, Euclidean, Manifold, Retraction};
+use crate::manifold::{DefaultRetraction, Euclidean, Manifold, Retraction, TangentSpace};
 use crate::objective::{Derivatives, ManifoldProblem, ObjectiveOn, SplittingObjective};
 
 /// Checks that the problem's Riemannian gradient at `point` is tangent and gives the slope of the
@@ -35,12 +34,10 @@ pub fn gradient<M: Manifold>(
     }
     let wirtinger = "twice its conjugate passes, so it is the Wirtinger derivative ∂f/∂z";
     for (factor, cause) in [(1.0, "its conjugate passes"), (2.0, wirtinger)] {
-        if let Some(mended) = scaled_conjugate(&here.euclidean, factor) {
-            let mut gradient = here.gradient.clone();
-            (problem.set).euclidean_to_riemannian_gradient(point, &mended, &mut gradient);
-            if test(&gradient)?.passed() {
-                report.require(Property::GradientIsNotConjugated, Some(cause));
-            }
+        if let Some(mended) = scaled_conjugate(&here.euclidean, factor)
+            && test(&space.gradient(&mended))?.passed()
+        {
+            report.require(Property::GradientIsNotConjugated, Some(cause));
         }
     }
     Ok(report)

@@ -2,11 +2,10 @@
 
 use super::derivatives::slopes;
 use super::geometry::curves;
-use super::tangent_space::TangentSpace;
 use super::{Property, Report, TRIALS, generator, length, mismatch, relative, tolerance};
 use crate::Result;
 use crate::linalg::{Real, Vector};
-use crate::manifold::{Geodesic, Logarithm};
+use crate::manifold::{Geodesic, Logarithm, TangentSpace};
 
 /// The length of a geodesic that is taken to be the only shortest one between its ends. It is long
 /// enough for the curvature to show, and for half the digits of an `f32` to survive a difference.

@@ -1,13 +1,12 @@
 //! Checks of a manifold and of its retractions.
 
 use super::difference::{Estimate, Order};
-use super::tangent_space::TangentSpace;
 use super::{Property, Report, TRIALS, Verdict, generator, length, mismatch, noise, relative};
 use super::{distance, gradient, hessian, tolerance};
 use crate::Result;
 use crate::linalg::random::Generator;
 use crate::linalg::{Entrywise, Real, Vector};
-use crate::manifold::{DefaultRetraction, Manifold, Retraction};
+use crate::manifold::{DefaultRetraction, Manifold, Retraction, TangentSpace};
 use crate::objective::{ManifoldProblem, Objective};
 
 /// The rank of the tangent projection takes one projection for each entry of a point, so it is not

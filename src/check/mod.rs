@@ -34,7 +34,7 @@ pub use nearest::projection;
 pub use property::Property;
 pub use report::{Report, Verdict};
 
-use crate::linalg::{Local, Real, Vector, length, random};
+use crate::linalg::{Local, Real, Vector, distance, length, random};
 
 /// Random directions, or points, per check. One finds almost any error, and more make it less likely
 /// that an error is nearly orthogonal to all of them.
@@ -53,12 +53,6 @@ fn tolerance<F: Real>() -> f64 {
 /// `error` relative to `size`, with 0/0 taken as zero.
 fn relative(error: f64, size: f64) -> f64 {
     if error == 0.0 { 0.0 } else { error / size }
-}
-
-fn distance<V: Vector>(a: &V, b: &V) -> f64 {
-    let mut gap = a.clone();
-    gap.axpy(Real::of(-1.0), b);
-    length(&gap)
 }
 
 /// The distance between two vectors, relative to the longer.

@@ -3,7 +3,7 @@
 use std::io::{self, BufWriter, Seek, Write};
 use std::mem::ManuallyDrop;
 
-use ndarray::{Array, Array1, Array2, ArrayView1, ArrayViewD, Dimension};
+use ndarray::{Array, Array2, ArrayViewD, Dimension};
 use ndarray_npy::WritableElement;
 use ndarray_npy::npy::header::{Header, Layout};
 use zip::write::SimpleFileOptions;
@@ -11,7 +11,6 @@ use zip::{CompressionMethod, ZipWriter};
 
 use super::atomic::Sink;
 use super::write::buffered;
-use crate::problems::Proof;
 use crate::{Error, Result};
 
 /// The version of a solution file whose labels are all −1, 0 or 1.
@@ -37,27 +36,36 @@ pub(crate) struct Member<'a> {
 }
 
 #[derive(Clone)]
-enum Values<'a> {
+pub(super) enum Values<'a> {
     Reals(ArrayViewD<'a, f64>),
     /// The entries of square matrices, row by row and one matrix after another; and their orders.
     Blocks(&'a [Array2<f64>]),
     Orders(&'a [Array2<f64>]),
-    Labels(ArrayView1<'a, i8>),
+    Signs(ArrayViewD<'a, i8>),
     Indices(ArrayViewD<'a, i64>),
-    Rows(ArrayView1<'a, i32>),
+    Rows(ArrayViewD<'a, i32>),
 }
 
 impl<'a> Member<'a> {
+    /// An `array`, whose entries are of this `kind`.
+    pub(super) fn new<T, D: Dimension>(
+        name: &'static str,
+        kind: fn(ArrayViewD<'a, T>) -> Values<'a>,
+        array: &'a Array<T, D>,
+    ) -> Self {
+        Self {
+            name,
+            shape: array.shape().to_vec(),
+            values: kind(array.view().into_dyn()),
+        }
+    }
+
     /// An array of real numbers, if it is present.
     pub(super) fn reals<D: Dimension>(
         name: &'static str,
         array: Option<&'a Array<f64, D>>,
     ) -> Option<Self> {
-        array.map(|array| Self {
-            name,
-            shape: array.shape().to_vec(),
-            values: Values::Reals(array.view().into_dyn()),
-        })
+        array.map(|array| Self::new(name, Values::Reals, array))
     }
 
     /// The entries and the orders of square `blocks` under these `names`, if there is a block.
@@ -77,71 +85,6 @@ impl<'a> Member<'a> {
         ]
     }
 
-    /// An array of whole numbers, if it is present.
-    pub(super) fn labels(name: &'static str, array: Option<&'a Array1<i64>>) -> Option<Self> {
-        array.map(|array| Self {
-            name,
-            shape: vec![array.len()],
-            values: Values::Indices(array.view().into_dyn()),
-        })
-    }
-
-    /// An array of indices, if it is present.
-    pub(super) fn indices(name: &'static str, array: Option<&'a Array1<i64>>) -> Option<Self> {
-        array.map(|array| Self {
-            name,
-            shape: vec![array.len()],
-            values: Values::Indices(array.view().into_dyn()),
-        })
-    }
-
-    /// The arrays of a proof, as its file names them.
-    pub(super) fn of_proof(proof: &'a Proof) -> [Self; 7] {
-        let member = |name, shape: &[usize], values| Self {
-            name,
-            shape: shape.to_vec(),
-            values,
-        };
-        let Proof {
-            branches,
-            dual,
-            starts,
-            nodes,
-            coefficients,
-            multipliers,
-            leaf,
-        } = proof;
-        [
-            member(
-                "branches",
-                branches.shape(),
-                Values::Indices(branches.view().into_dyn()),
-            ),
-            member("dual", dual.shape(), Values::Reals(dual.view().into_dyn())),
-            member(
-                "starts",
-                starts.shape(),
-                Values::Indices(starts.view().into_dyn()),
-            ),
-            member("nodes", nodes.shape(), Values::Rows(nodes.view())),
-            member(
-                "coefficients",
-                coefficients.shape(),
-                Values::Labels(coefficients.view()),
-            ),
-            member(
-                "multipliers",
-                multipliers.shape(),
-                Values::Reals(multipliers.view().into_dyn()),
-            ),
-            member(
-                "leaf",
-                leaf.shape(),
-                Values::Indices(leaf.view().into_dyn()),
-            ),
-        ]
-    }
-
     /// Refuses values that the reader would refuse.
     pub(super) fn check(&self) -> Result<()> {
         match &self.values {
@@ -154,9 +97,7 @@ impl<'a> Member<'a> {
             Values::Blocks(blocks) if !blocks.iter().all(Array2::is_square) => {
                 Err(Error::invalid(self.name, "its matrices must be square"))
             }
-            Values::Labels(labels) if labels.iter().any(|label| !(-1..=1).contains(label)) => {
-                Err(Error::invalid(self.name, "its labels must be -1, 0 or 1"))
-            }
+
             _ => Ok(()),
         }
     }
@@ -175,8 +116,8 @@ impl<'a> Member<'a> {
             Values::Indices(values) => values.iter().try_for_each(|it| it.write(&mut *out)),
             Values::Rows(values) => values.iter().try_for_each(|it| it.write(&mut *out)),
             // Narrow integers would overflow in the first product that a user takes.
-            Values::Labels(labels) => {
-                (labels.iter()).try_for_each(|&it| i64::from(it).write(&mut *out))
+            Values::Signs(signs) => {
+                (signs.iter()).try_for_each(|&it| i64::from(it).write(&mut *out))
             }
         };
         buffered(out, |out| written(out).map_err(io::Error::other))
@@ -231,7 +172,7 @@ fn write_seekable<'a>(
     for member in members {
         let element = match member.values {
             Values::Reals(_) | Values::Blocks(_) => f64::type_descriptor(),
-            Values::Labels(_) | Values::Indices(_) | Values::Orders(_) => i64::type_descriptor(),
+            Values::Signs(_) | Values::Indices(_) | Values::Orders(_) => i64::type_descriptor(),
             Values::Rows(_) => i32::type_descriptor(),
         };
         begin(zip, member.name, element, member.shape.clone())?;

@@ -3,7 +3,7 @@
 use std::io;
 use std::path::Path;
 
-use super::archive::{Member, write_archive};
+use super::archive::{Member, Values, write_archive};
 use super::atomic::{Sink, write_to_sink};
 use crate::Result;
 use crate::problems::Proof;
@@ -21,6 +21,15 @@ impl Proof {
     }
 
     pub(crate) fn write_to(&self, sink: Sink<'_>) -> io::Result<()> {
-        write_archive(sink, FORMAT_VERSION, &Member::of_proof(self), Member::write)
+        let members = [
+            Member::new("branches", Values::Indices, &self.branches),
+            Member::new("dual", Values::Reals, &self.dual),
+            Member::new("starts", Values::Indices, &self.starts),
+            Member::new("nodes", Values::Rows, &self.nodes),
+            Member::new("coefficients", Values::Signs, &self.coefficients),
+            Member::new("multipliers", Values::Reals, &self.multipliers),
+            Member::new("leaf", Values::Indices, &self.leaf),
+        ];
+        write_archive(sink, FORMAT_VERSION, &members, Member::write)
     }
 }

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use ndarray::{Array, Array1, Array2, Array3, Dimension, Ix0};
 
-use super::archive::{FORMAT_VERSION, MANY_LABELS_VERSION, Member, write_archive};
+use super::archive::{FORMAT_VERSION, MANY_LABELS_VERSION, Member, Values, write_archive};
 use super::atomic::{Sink, write_to_sink};
 use super::message::{fault, in_file, read_failure};
 use super::npy::{self, ArrayStream, Arrays, refusal};
@@ -158,8 +158,8 @@ impl SolutionFile {
             Member::reals("rotations", self.rotations.as_ref()),
             Member::reals("translations", self.translations.as_ref()),
             Member::reals("landmarks", self.landmarks.as_ref()),
-            Member::indices("outliers", self.outliers.as_ref()),
-            Member::labels("assignment", self.assignment.as_ref()),
+            (self.outliers.as_ref()).map(|it| Member::new("outliers", Values::Indices, it)),
+            (self.assignment.as_ref()).map(|it| Member::new("assignment", Values::Indices, it)),
         ];
         let blocks = Member::blocks(
             ["entry_multipliers", "entry_orders"],

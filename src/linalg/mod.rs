@@ -36,7 +36,7 @@ pub use communicator::{Communicator, Local};
 pub use csr::CsrMatrix;
 pub use dense_matrix::DenseMatrix;
 pub use entry::Entry;
-pub(crate) use entrywise::{Entrywise, length};
+pub(crate) use entrywise::{Entrywise, distance, length};
 pub(crate) use halo::Halo;
 pub use linear_form::LinearForm;
 pub(crate) use linear_map::partial_svd;

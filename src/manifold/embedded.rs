@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use ndarray::{Array1, Array2, Axis};
 
-use super::Manifold;
+use super::{Manifold, TangentSpace};
 use crate::linalg::{Entrywise, Real, SparseRectangle, Vector};
 
 /// The most entries in a block that gets a basis. The work grows as their cube.
@@ -17,28 +17,6 @@ pub(crate) fn flattened(vector: &impl Vector) -> Array1<f64> {
         entries.extend(vector.segment(index).iter().map(|entry| entry.widen()));
     }
     entries.into()
-}
-
-/// The vector of the ambient space at `point` with these `entries`.
-pub(crate) fn ambient_of<M: Manifold>(
-    manifold: &M,
-    point: &M::Point,
-    entries: &Array1<f64>,
-) -> M::Ambient {
-    let mut ambient = manifold.zero_ambient(point);
-    ambient.map_entries(|index, _| Real::of(entries[index]));
-    ambient
-}
-
-/// The tangent part at `point` of the vector with these `entries`.
-pub(crate) fn tangent_of<M: Manifold>(
-    manifold: &M,
-    point: &M::Point,
-    entries: &Array1<f64>,
-) -> M::Tangent {
-    let mut tangent = manifold.zero_tangent(point);
-    manifold.project_tangent(point, &ambient_of(manifold, point, entries), &mut tangent);
-    tangent
 }
 
 /// The [blocks](Manifold::block_lengths) of the ambient space at `point`.
@@ -75,26 +53,13 @@ pub(crate) struct Basis {
 
 impl<'a> EmbeddedSpace<'a> {
     pub(crate) fn at<M: Manifold>(manifold: &'a M, point: &'a M::Point) -> Self {
-        let embedded = move |tangent: &M::Tangent| {
-            let mut ambient = manifold.zero_ambient(point);
-            manifold.embed(point, tangent, &mut ambient);
-            flattened(&ambient)
-        };
-        let raise = move |gradient: &Array1<f64>| {
-            let (gradient, mut tangent) = (
-                ambient_of(manifold, point, gradient),
-                manifold.zero_tangent(point),
-            );
-            manifold.euclidean_to_riemannian_gradient(point, &gradient, &mut tangent);
-            embedded(&tangent)
-        };
-        let mut position = manifold.zero_ambient(point);
-        manifold.embed_point(point, &mut position);
+        let space = move || TangentSpace::new(manifold, point);
+        let embedded = move |tangent: M::Tangent| flattened(&space().embed(&tangent));
         Self {
-            position: flattened(&position),
+            position: flattened(&space().position()),
             blocks: blocks_of(manifold, point),
-            project: Box::new(move |vector| embedded(&tangent_of(manifold, point, vector))),
-            raise: Box::new(raise),
+            project: Box::new(move |vector| embedded(space().tangent_of(vector))),
+            raise: Box::new(move |vector| embedded(space().gradient(&space().ambient_of(vector)))),
         }
     }
 

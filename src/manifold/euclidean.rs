@@ -6,7 +6,7 @@ use ndarray::Array1;
 
 use super::origin::{Origin, complex_constructor, set_of_any_shape};
 use super::{Exponential, Logarithm, Manifold, Projection, Submanifold};
-use crate::linalg::{Real, Vector};
+use crate::linalg::{Entrywise, Real, Vector};
 
 /// All points of one shape, for instance as the unconstrained factor of a
 /// [`Product`](super::Product).
@@ -50,8 +50,6 @@ impl<V: Vector> Exponential for Euclidean<V> {
 
 impl<V: Vector> Logarithm for Euclidean<V> {
     fn log(&self, from: &V, to: &V) -> V {
-        let mut difference = to.clone();
-        difference.axpy(Real::of(-1.0), from);
-        difference
+        to.plus(-1.0, from)
     }
 }

@@ -86,6 +86,7 @@ mod stiefel;
 mod stiefel_product;
 mod submanifold;
 mod symplectic;
+mod tangent_space;
 mod unitary;
 
 pub use blocks::{BlockProduct, BlockProjection, Blocks};
@@ -117,4 +118,5 @@ pub use stiefel::Stiefel;
 pub use stiefel_product::StiefelProduct;
 pub use submanifold::Submanifold;
 pub use symplectic::Symplectic;
+pub(crate) use tangent_space::TangentSpace;
 pub use unitary::Unitary;

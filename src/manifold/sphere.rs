@@ -7,7 +7,7 @@ use ndarray::Array1;
 use super::origin::{Origin, complex_constructor, set_of_any_shape};
 use super::{Exponential, Logarithm, Projection, Submanifold};
 use crate::linalg::kernels::polar::is_safe;
-use crate::linalg::{Entrywise, Real, Vector};
+use crate::linalg::{Entrywise, Real, Vector, length};
 
 /// The unit sphere: the real or complex points x with ‖x‖ = 1.
 ///
@@ -67,17 +67,13 @@ impl<V: Vector> Logarithm for Sphere<V> {
 /// The angle between unit vectors. Unlike the arc cosine of their product, it is accurate near 0
 /// and π.
 fn angle<V: Vector>(from: &V, to: &V) -> f64 {
-    let [difference, sum] = [-1.0, 1.0].map(|sign| {
-        let mut chord = to.clone();
-        chord.axpy(Real::of(sign), from);
-        chord.local_dot(&chord).sqrt()
-    });
+    let [difference, sum] = [-1.0, 1.0].map(|sign| length(&to.plus(sign, from)));
     2.0 * difference.atan2(sum)
 }
 
 /// The great circle from `point` with velocity `tangent`, at `time`.
 pub(super) fn geodesic<V: Vector>(point: &V, tangent: &V, time: V::Scalar, out: &mut V) {
-    let speed = tangent.local_dot(tangent).sqrt();
+    let speed = length(tangent);
     out.copy_from(point);
     if speed != 0.0 {
         let (sin, cos) = (time.widen() * speed).sin_cos();
@@ -106,7 +102,7 @@ pub(super) fn logarithm<F: Real, V: Vector<Scalar = F>>(from: &V, to: &V) -> V {
     if angle == 0.0 {
         direction.set_zero();
     } else {
-        direction.scale(F::of(angle / direction.local_dot(&direction).sqrt()));
+        direction.scale(F::of(angle / length(&direction)));
     }
     direction
 }

@@ -5,7 +5,7 @@ use std::fmt;
 use super::Objective;
 use crate::Result;
 use crate::linalg::Vector;
-use crate::manifold::{Manifold, Set};
+use crate::manifold::{Manifold, Set, TangentSpace};
 
 /// The type of a [`RiemannianCost`]'s Hessian until one is given.
 type NoHessian<M> = fn(&<M as Set>::Point, &<M as Manifold>::Tangent) -> <M as Manifold>::Tangent;
@@ -96,9 +96,7 @@ where
         let Some(hessian) = &self.hessian else {
             return Ok(false);
         };
-        let mut tangent = self.manifold.zero_tangent(point);
-        self.manifold
-            .project_tangent(point, direction, &mut tangent);
+        let tangent = TangentSpace::new(&self.manifold, point).project(direction);
         let product = hessian(point, &tangent);
         tangent.check_like(&product, "the Hessian product")?;
         self.manifold.embed(point, &product, out);

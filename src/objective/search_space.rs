@@ -6,8 +6,8 @@ use super::differences;
 use crate::Result;
 use crate::linalg::{Communicator, Vector};
 use crate::manifold::{
-    Ball, Blocks, Bounds, Manifold, NonnegativeSphere, Projection, Set, Simplex, admit,
-    admit_to_set, check_feasible,
+    Ball, Blocks, Bounds, Manifold, NonnegativeSphere, Projection, Set, Simplex, TangentSpace,
+    admit, admit_to_set, check_feasible,
 };
 
 /// A supertrait that other crates cannot implement, so that [`SearchSpace`] can gain methods.
@@ -67,9 +67,8 @@ impl<M: Manifold + Clone> SearchSpace for M {
     }
 
     fn norm_of(&self, point: &M::Point) -> f64 {
-        let mut embedded = self.zero_ambient(point);
-        self.embed_point(point, &mut embedded);
-        self.space().norm(&embedded)
+        self.space()
+            .norm(&TangentSpace::new(self, point).position())
     }
 
     fn zero_gradient(&self, point: &M::Point) -> M::Ambient {

@@ -11,7 +11,7 @@ use super::boundary::{Function, Reals, guarded};
 use super::factor::{Custom, Factor, Lengths};
 use super::geometry::Geometry;
 use crate::linalg::{Local, random};
-use crate::manifold::{Manifold, Projection, Set};
+use crate::manifold::{Manifold, Projection, Set, TangentSpace};
 use crate::{Error, Result};
 
 /// A factor, and its place in the points and vectors of the product.
@@ -138,16 +138,13 @@ impl AnySet {
     /// The point `x`, and the tangent part of `v` there.
     fn import_tangent(&self, x: &Reals, v: &Reals) -> Result<(Vec<f64>, Vec<f64>)> {
         let point = self.import_on_manifold(x)?;
-        let mut tangent = self.zero_tangent(&point);
         Error::check_finite("the vector", &v.0)?;
-        self.project_tangent(&point, &v.0, &mut tangent);
+        let tangent = TangentSpace::new(self, &point).project(&v.0);
         Ok((point, tangent))
     }
 
     fn export_tangent(&self, point: &Vec<f64>, tangent: &Vec<f64>) -> Reals {
-        let mut ambient = self.zero_ambient(point);
-        self.embed(point, tangent, &mut ambient);
-        Reals(ambient)
+        Reals(TangentSpace::new(self, point).embed(tangent))
     }
 }
 

@@ -5,7 +5,7 @@ use num_traits::Float;
 use crate::Result;
 use crate::linalg::lanczos::{Lanczos, SelfAdjoint, Tridiagonal};
 use crate::linalg::{Real, Vector, random};
-use crate::manifold::{Manifold, Retraction};
+use crate::manifold::{Manifold, Retraction, TangentSpace};
 use crate::objective::{Derivatives, ManifoldProblem, ObjectiveOn};
 
 /// By default, curvature counts as negative below this share of the norm of the Hessian.
@@ -134,19 +134,16 @@ where
     ) -> Result<Option<M::Point>> {
         let ManifoldProblem { set, objective, .. } = self.problem;
         let (cost, epsilon) = (self.derivatives.cost.widen(), M::Scalar::epsilon().widen());
-        let (mut step, mut trial) = ((set.dimension() as f64).sqrt(), self.point.clone());
+        let (mut step, space) = (
+            (set.dimension() as f64).sqrt(),
+            TangentSpace::new(set, self.point),
+        );
         loop {
             let decrease = -0.05 * direction.curvature * step * step;
             if step <= shortest.max(epsilon.sqrt()) || !self.shows(decrease) {
                 return Ok(None);
             }
-            retraction.retract(
-                set,
-                self.point,
-                &direction.tangent,
-                Real::of(step),
-                &mut trial,
-            );
+            let trial = space.retract(retraction, &direction.tangent, Real::of(step));
             if objective.cost(&trial)?.widen() <= cost - decrease {
                 return Ok(Some(trial));
             }

@@ -7,9 +7,9 @@ use super::{
     DEFAULT_TOLERANCE, FormatVersion, ManifoldState, NOT_FINITE, Residuals, STALLED,
     check_tolerance, confirmed, counted, exit,
 };
-use crate::linalg::{Real, Vector};
-use crate::manifold::embedded::{EmbeddedSpace, tangent_of};
-use crate::manifold::{Manifold, Retraction, Set};
+use crate::linalg::{Entrywise, Real, Vector};
+use crate::manifold::embedded::EmbeddedSpace;
+use crate::manifold::{Manifold, Retraction, Set, TangentSpace};
 use crate::objective::{ManifoldProblem, ObjectiveOn};
 use crate::{Error, Result};
 
@@ -68,9 +68,8 @@ struct Vertices<'a, M, O, R> {
 
 impl<M: Manifold, O: ObjectiveOn<M>, R: Retraction<M>> Vertices<'_, M, O, R> {
     fn point(&self, anchor: &M::Point, tangent: &M::Tangent) -> M::Point {
-        let (problem, mut point) = (self.problem, anchor.clone());
-        (problem.retraction).retract(&problem.set, anchor, tangent, Real::of(1.0), &mut point);
-        point
+        let space = TangentSpace::new(&self.problem.set, anchor);
+        space.retract(&self.problem.retraction, tangent, Real::of(1.0))
     }
 
     fn vertex(&mut self, anchor: &M::Point, tangent: M::Tangent) -> Result<(M::Tangent, f64)> {
@@ -112,10 +111,9 @@ impl<M: Manifold, O: ObjectiveOn<M>, R: Retraction<M>> Vertices<'_, M, O, R> {
                         1.0
                     };
                 edges.push(earlier.get(index).copied().unwrap_or(edge));
-                vertices.push(self.vertex(
-                    point,
-                    tangent_of(set, point, &(vector * edge.max(edges[index]))),
-                )?);
+                vector *= edge.max(edges[index]);
+                let tangent = TangentSpace::new(set, point).tangent_of(&vector);
+                vertices.push(self.vertex(point, tangent)?);
             }
         }
         drop(space);
@@ -207,9 +205,7 @@ impl<M: Manifold, O: ObjectiveOn<M>, R: Retraction<M>> Vertices<'_, M, O, R> {
         let (gain, rounding) = (anchor_cost - lowest, 8.0 * epsilon * lowest.abs());
         let shortest = simplex.edges.iter().fold(f64::MAX, |a, &b| a.min(b));
         let is_near = |(tangent, _): &(M::Tangent, f64)| {
-            let mut edge = tangent.clone();
-            edge.axpy(Real::of(-1.0), best);
-            set.norm(anchor, &edge).widen() <= 16.0 * epsilon * (way + shortest)
+            set.norm(anchor, &tangent.plus(-1.0, best)).widen() <= 16.0 * epsilon * (way + shortest)
         };
         // Noise keeps the costs apart, however close the vertices are.
         let has_collapsed =

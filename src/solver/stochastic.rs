@@ -17,8 +17,8 @@ use super::{
     check_tolerance, confirmed, counted, exit,
 };
 use crate::linalg::{Local, Real, Vector, random};
-use crate::manifold::embedded::{blocks_of, flattened, tangent_of};
-use crate::manifold::{Manifold, Retraction, Set};
+use crate::manifold::embedded::{blocks_of, flattened};
+use crate::manifold::{Manifold, Retraction, Set, TangentSpace};
 use crate::objective::{Batches, Derivatives, ManifoldProblem, Objective};
 use crate::{Error, Result};
 
@@ -97,8 +97,8 @@ impl<F: Real, T: Vector<Scalar = F>> Moments<T> {
         blocks: &[Range<usize>],
         euclidean: &M::Ambient,
     ) -> T {
-        let mut direction = manifold.zero_tangent(point);
-        manifold.euclidean_to_riemannian_gradient(point, euclidean, &mut direction);
+        let space = TangentSpace::new(manifold, point);
+        let mut direction = space.gradient(euclidean);
         self.mean
             .axpby(F::of(1.0 - MOMENTUM), &direction, F::of(MOMENTUM));
         self.count += 1;
@@ -109,16 +109,8 @@ impl<F: Real, T: Vector<Scalar = F>> Moments<T> {
             direction.axpby(F::of(weight.recip()), &self.mean, F::zero());
             return direction;
         }
-        let embedded = |tangent: &T| {
-            let mut ambient = manifold.zero_ambient(point);
-            manifold.embed(point, tangent, &mut ambient);
-            flattened(&ambient)
-        };
-        // In any metric, the squared norm of the gradient is its product with the Euclidean one.
-        let (products, mut scaled) = (
-            embedded(&direction) * flattened(euclidean),
-            embedded(&self.mean),
-        );
+        let products = flattened(&space.embed(&direction)) * flattened(euclidean);
+        let mut scaled = flattened(&space.embed(&self.mean));
         for (square, block) in self.squares.iter_mut().zip(blocks) {
             let latest = products.slice(s![block.clone()]).sum().abs();
             *square = SQUARE_DECAY * *square + (1.0 - SQUARE_DECAY) * latest;
@@ -131,7 +123,7 @@ impl<F: Real, T: Vector<Scalar = F>> Moments<T> {
                 .slice_mut(s![block.clone()])
                 .mapv_inplace(|entry| entry * factor);
         }
-        tangent_of(manifold, point, &scaled)
+        space.tangent_of(&scaled)
     }
 }
 
@@ -163,14 +155,8 @@ impl Stochastic {
         mut state: StochasticState<M>,
     ) -> Result<StochasticState<M>> {
         check_tolerance(self.tolerance)?;
-        if let Some(size) = self
-            .step_size
-            .filter(|size| !(*size > 0.0 && size.is_finite()))
-        {
-            return Err(Error::invalid(
-                "step size",
-                format!("{size} is not positive and finite"),
-            ));
+        if let Some(size) = self.step_size {
+            Error::check_positive("step size", size)?;
         }
         let (problem, start) = (counted(wrapper, &[])?, state.point()?);
         let (set, count) = (&problem.set, problem.objective.count() as u64);
@@ -178,7 +164,7 @@ impl Stochastic {
         let here = Derivatives::at_start(problem, start)?;
         let is_finite = here.cost.widen().is_finite() && here.gradient.all_finite();
         let moments = Moments::new(set, start, &self.blocks(set, start));
-        let (mut costs, mut trial) = (1, start.clone());
+        let (mut costs, space) = (1, TangentSpace::new(set, start));
         let step_size = match self.step_size {
             None if is_finite => {
                 let direction = moments.clone().direction(
@@ -191,13 +177,7 @@ impl Stochastic {
                     here.cost.widen(),
                     &mut |step| {
                         costs += 1;
-                        (problem.retraction).retract(
-                            set,
-                            start,
-                            &direction,
-                            Real::of(-step),
-                            &mut trial,
-                        );
+                        let trial = space.retract(&problem.retraction, &direction, Real::of(-step));
                         Ok(problem.objective.cost(&trial)?.widen())
                     },
                 );

@@ -8,7 +8,7 @@ use num_traits::Float;
 
 use super::{COST_ROUNDING, NOT_FINITE, STALLED, exit};
 use crate::linalg::{Real, Vector};
-use crate::manifold::Manifold;
+use crate::manifold::{Manifold, TangentSpace};
 use crate::objective::Derivatives;
 
 /// The error of a projected gradient, in units of the rounding of the Euclidean one.
@@ -160,7 +160,6 @@ fn euclidean_scale<M: Manifold>(
     if (gradient_length - norm).abs() <= rounding * norm {
         return euclidean_length;
     }
-    let mut tangent_part = manifold.zero_tangent(point);
-    manifold.project_tangent(point, euclidean, &mut tangent_part);
+    let tangent_part = TangentSpace::new(manifold, point).project(euclidean);
     euclidean_length * (norm / manifold.space().norm(&tangent_part)).min(1.0)
 }

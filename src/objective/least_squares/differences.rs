@@ -3,8 +3,8 @@
 use ndarray::{Array1, s};
 
 use crate::linalg::{SparseRectangle, length};
-use crate::manifold::Manifold;
-use crate::manifold::embedded::{EmbeddedSpace, tangent_of};
+use crate::manifold::embedded::EmbeddedSpace;
+use crate::manifold::{Manifold, TangentSpace};
 use crate::{Error, Result};
 
 /// A column is kept if its estimated relative error is under this.
@@ -112,7 +112,7 @@ pub(super) fn jacobian<M: Manifold<Scalar = f64>>(
     let tangent = |index: usize| {
         let mut axis = Array1::zeros(position.len());
         axis[index] = 1.0;
-        tangent_of(manifold, point, &axis)
+        TangentSpace::new(manifold, point).tangent_of(&axis)
     };
     let mut moved = point.clone();
     let mut column = |tangent: &M::Tangent, step: f64| {

@@ -19,13 +19,8 @@ pub enum Loss {
 impl Loss {
     pub(super) fn check(self) -> Result<()> {
         match self {
-            Self::Huber(scale) | Self::Cauchy(scale) if !(scale > 0.0 && scale.is_finite()) => {
-                Err(Error::invalid(
-                    "scale of the loss",
-                    format!("{scale} is not positive and finite"),
-                ))
-            }
-            _ => Ok(()),
+            Self::Huber(c) | Self::Cauchy(c) => Error::check_positive("scale of the loss", c),
+            Self::Linear => Ok(()),
         }
     }
 

@@ -11,8 +11,8 @@ use ndarray::{Array1, Array2};
 
 use super::Objective;
 use crate::linalg::{Entrywise, SparseRectangle, Vector, compensated_sum};
-use crate::manifold::Manifold;
-use crate::manifold::embedded::{ambient_of, flattened};
+use crate::manifold::embedded::flattened;
+use crate::manifold::{Manifold, TangentSpace};
 use crate::{Error, Result};
 
 type Entries = Vec<(usize, usize, f64)>;
@@ -188,7 +188,10 @@ impl<'a, M: Manifold<Scalar = f64>> LeastSquares<'a, M> {
         let Derivative::Products(times, _) = &self.derivative else {
             return Ok(here.stored().times(v));
         };
-        let product = times(point, &ambient_of(&self.manifold, point, v))?;
+        let product = times(
+            point,
+            &TangentSpace::new(&self.manifold, point).ambient_of(v),
+        )?;
         here.residuals
             .check_like(&product, "the product with the Jacobian")?;
         Ok(product)

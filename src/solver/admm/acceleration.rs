@@ -258,8 +258,7 @@ impl<F: Real, V: Vector<Scalar = F>> Evaluated<V> {
             problem.set.project(&mut point);
             let trial = Self::at(problem, point, rho)?;
             gradients += 1;
-            let mut moved = trial.point.clone();
-            moved.axpy(Real::of(-1.0), &self.point);
+            let moved = trial.point.plus(-1.0, &self.point);
             let predicted = moved.local_dot(&self.gradient).min(0.0).max(length * slope);
             let rise = trial.cost - self.cost;
             let is_lower = if rise.abs() <= rounding {

@@ -2,7 +2,7 @@
 
 use super::{Coupling, Parameters, Progress};
 use crate::linalg::Real;
-use crate::manifold::{DefaultRetraction, Geodesic, Manifold, Retraction, Set};
+use crate::manifold::{DefaultRetraction, Geodesic, Manifold, Retraction, Set, TangentSpace};
 use crate::objective::{ManifoldProblem, ObjectiveOn};
 use crate::solver::FormatVersion;
 use crate::solver::curvature::{self, Hessian};
@@ -128,7 +128,7 @@ where
 {
     fn init(&mut self, _coupling: &Coupling<'_>) -> Result<()> {
         self.searches = 0;
-        check_positive("curvature tolerance", self.tolerance)
+        Error::check_positive("curvature tolerance", self.tolerance)
     }
 
     fn escape(
@@ -185,7 +185,7 @@ where
         const KAPPA: f64 = 0.08;
         self.least_decrease = KAPPA * coupling.norm()? * self.epsilon.powi(2);
         (self.max_row_sum, self.searches) = (coupling.max_row_sum()?, 0);
-        check_positive("epsilon", self.epsilon)
+        Error::check_positive("epsilon", self.epsilon)
     }
 
     fn is_due(&self, progress: &Progress) -> bool {
@@ -210,21 +210,8 @@ where
                 return Ok(lower);
             }
         }
-        let mut lower = point.clone();
-        Geodesic.retract(
-            &problem.set,
-            point,
-            &direction.tangent,
-            Real::of(step),
-            &mut lower,
-        );
+        let space = TangentSpace::new(&problem.set, point);
+        let lower = space.retract(&Geodesic, &direction.tangent, Real::of(step));
         Ok(Some(lower))
     }
-}
-
-fn check_positive(name: &'static str, value: f64) -> Result<()> {
-    if value > 0.0 && value.is_finite() {
-        return Ok(());
-    }
-    Err(Error::invalid(name, format!("{value} is not above zero")))
 }

@@ -8,7 +8,7 @@ use super::monitor::{Monitor, Step};
 use super::{
     Acceleration, Admm, AdmmMemory, AdmmState, Block, Escape, Penalty, Progress, Proximal,
 };
-use crate::linalg::{Real, Vector};
+use crate::linalg::{Real, Vector, distance};
 use crate::manifold::{Projection, check_feasible};
 use crate::objective::{ManifoldProblem, Objective, SplittingObjective};
 use crate::solver::stationarity::Test;
@@ -165,12 +165,12 @@ impl<P: Penalty, X: Proximal, E, A: Acceleration> Admm<P, X, E, A> {
             record.dual_residual = lower.residual_norm();
             self.penalty.update(&record);
             self.proximal.update(&record);
-            let mut step = lower.point.clone();
-            state.advance(&mut step, Real::of(lower.cost))?;
+            let mut before = lower.point.clone();
+            state.advance(&mut before, Real::of(lower.cost))?;
             memory.schedule.0.record_accelerated();
             // Only plain iterations can end a run.
-            step.axpy(Real::of(-1.0), &lower.point);
-            if step.local_dot(&step).sqrt() <= problem.attainable(self.tolerance) * norm.min(1.0) {
+            if distance(&before, &lower.point) <= problem.attainable(self.tolerance) * norm.min(1.0)
+            {
                 memory.schedule.0.record_refusal();
             } else {
                 memory.evaluated.0 = Some(lower);

@@ -165,15 +165,7 @@ impl<A> AugmentedLagrangian<A> {
         if self.max_inner_iters == 0 {
             return Err(Error::invalid("max_inner_iters", "it must be at least one"));
         }
-        if self
-            .penalty
-            .is_some_and(|penalty| !(penalty > 0.0 && penalty.is_finite()))
-        {
-            return Err(Error::invalid(
-                "penalty",
-                "it must be finite and above zero",
-            ));
-        }
+        Error::check_positive("penalty", self.penalty.unwrap_or(1.0))?;
         if let Some(multipliers) = &self.multipliers {
             Error::check_shape("the list of multipliers", &[count], &[multipliers.len()])?;
             Error::check_finite("the list of multipliers", multipliers)?;

@@ -11,8 +11,8 @@ use super::{
     check_tolerance, confirmed, counted, exit,
 };
 use crate::linalg::Vector;
-use crate::manifold::embedded::{EmbeddedSpace, ambient_of, tangent_of};
-use crate::manifold::{Manifold, Retraction, Set};
+use crate::manifold::embedded::EmbeddedSpace;
+use crate::manifold::{Manifold, Retraction, Set, TangentSpace};
 use crate::objective::least_squares::Linearization;
 use crate::objective::{LeastSquares, ManifoldProblem, Objective};
 use crate::{Error, Result};
@@ -129,8 +129,8 @@ impl LevenbergMarquardt {
         };
         let (mut radius, mut failure) = (memory.radius.unwrap_or(first), STALLED);
         let mut try_step = |vector: &Array1<f64>| {
-            let (tangent, mut trial) = (tangent_of(set, at.0, vector), at.0.clone());
-            (problem.retraction).retract(set, at.0, &tangent, 1.0, &mut trial);
+            let space = TangentSpace::new(set, at.0);
+            let trial = space.retract(&problem.retraction, &space.tangent_of(vector), 1.0);
             let (residuals, cost) = objective.evaluate(&trial)?;
             (at.1.residuals).check_like(&residuals, "the vector of residuals")?;
             counts[0] += 1;
@@ -195,10 +195,8 @@ fn gradient_norm<M: Manifold<Scalar = f64>>(
     point: &M::Point,
     here: &Linearization,
 ) -> f64 {
-    let euclidean = ambient_of(manifold, point, &here.gradient);
-    let mut gradient = manifold.zero_tangent(point);
-    manifold.euclidean_to_riemannian_gradient(point, &euclidean, &mut gradient);
-    manifold.norm(point, &gradient)
+    let space = TangentSpace::new(manifold, point);
+    manifold.norm(point, &space.gradient(&space.ambient_of(&here.gradient)))
 }
 
 impl Default for LevenbergMarquardt {

@@ -4,7 +4,7 @@ use argmin::core::{KV, TerminationReason};
 
 use super::parameters::Parameters;
 use crate::Result;
-use crate::linalg::{Local, Real, Vector, length, random};
+use crate::linalg::{Entrywise, Local, Real, Vector, length, random};
 use crate::manifold::Projection;
 use crate::objective::{ManifoldProblem, Objective, Regularized, Regularizer};
 use crate::solver::{FormatVersion, ManifoldState, NOT_FINITE, STALLED, exit};
@@ -65,10 +65,6 @@ fn combine<V: Vector, const N: usize>(terms: [(f64, &V); N]) -> V {
     sum
 }
 
-fn difference<V: Vector>(a: &V, b: &V) -> V {
-    combine([(1.0, a), (-1.0, b)])
-}
-
 impl<F: Real, V: Vector<Scalar = F>> NonsmoothMemory<V> {
     /// The memory at `start`, and the cost there.
     pub(super) fn at<S: Projection<Scalar = F, Point = V>, O, R>(
@@ -97,7 +93,7 @@ impl<F: Real, V: Vector<Scalar = F>> NonsmoothMemory<V> {
         nearby.axpby(F::one(), start, F::of(distance / length(&nearby)));
         problem.set.project(&mut nearby);
         smooth.gradient(&nearby, &mut changed)?;
-        let secant = length(&difference(&changed, &gradient)) / distance;
+        let secant = length(&changed.plus(-1.0, &gradient)) / distance;
         let secant = if secant.is_finite() { secant } else { 0.0 };
 
         let memory = Self {
@@ -147,23 +143,23 @@ impl<F: Real, V: Vector<Scalar = F>> NonsmoothMemory<V> {
             (-step, &self.gradient),
         ]);
         set.project(&mut x);
-        let mut z = combine([(1.0, &x), (rho.recip(), &self.dual)]);
+        let mut z = x.plus(rho.recip(), &self.dual);
         term.prox(rho.recip(), &mut z)?;
         x.check_like(&z, "the result of the proximal operator")?;
-        let gap = difference(&x, &z);
-        let y = combine([(1.0, &self.dual), (rho, &gap)]);
+        let gap = x.plus(-1.0, &z);
+        let y = self.dual.plus(rho, &gap);
 
         // ∇f + y + τΔx + ρΔz is normal to the set, so the last two terms measure stationarity.
-        let (x_step, z_step) = (difference(&x, point), difference(&z, &self.proximal_ahead));
+        let (x_step, z_step) = (x.plus(-1.0, point), z.plus(-1.0, &self.proximal_ahead));
         let dual_residual = length(&combine([(tau, &x_step), (rho, &z_step)]));
         let primal_residual = length(&gap);
 
         // Momentum goes on while the step agrees with the last by more than x and z disagree.
-        let velocity = difference(&x, &self.feasible);
+        let velocity = x.plus(-1.0, &self.feasible);
         let beta = self
             .parameters
             .momentum(x_step.local_dot(&velocity) > primal_residual.powi(2));
-        let mut ahead = combine([(1.0, &x), (beta, &velocity)]);
+        let mut ahead = x.plus(beta, &velocity);
         if beta > 0.0 {
             set.project(&mut ahead);
         }
@@ -177,10 +173,7 @@ impl<F: Real, V: Vector<Scalar = F>> NonsmoothMemory<V> {
             cost
         };
 
-        let (moved, change) = (
-            difference(&ahead, point),
-            difference(&gradient, &self.gradient),
-        );
+        let (moved, change) = (ahead.plus(-1.0, point), gradient.plus(-1.0, &self.gradient));
         let norms = length(&x) + length(&y) + length(&gradient) + length(&change) + dual_residual;
         let is_finite = (merit + norms).is_finite();
         let is_measurable = length(&moved) > ROUNDING * epsilon * length(&x);
@@ -223,7 +216,7 @@ impl<F: Real, V: Vector<Scalar = F>> NonsmoothMemory<V> {
         let residual = (self.primal_residual / size).max(self.dual_residual / scale);
         let goes_on = self.parameters.record_progress(cost, residual, epsilon);
         if goes_on && !has_converged {
-            let normal = length(&combine([(1.0, &self.gradient), (1.0, &self.dual)]));
+            let normal = length(&self.gradient.plus(1.0, &self.dual));
             self.parameters.update_penalty(normal / self.largest_norm);
             return None;
         }
@@ -257,7 +250,7 @@ impl<F: Real, V: Vector<Scalar = F>> NonsmoothMemory<V> {
         for round in 0..ALTERNATIONS {
             let mut x = z.clone();
             problem.set.project(&mut x);
-            let distance = length(&difference(&x, &z));
+            let distance = length(&x.plus(-1.0, &z));
             if distance < least {
                 (nearest, least) = (z.clone(), distance);
             }

@@ -5,7 +5,7 @@ use num_traits::Float;
 
 use crate::linalg::{Communicator, Entrywise, Real, Vector};
 use crate::manifold::embedded::flattened;
-use crate::manifold::{Manifold, Retraction};
+use crate::manifold::{Manifold, Retraction, TangentSpace};
 use crate::objective::{Derivatives, ManifoldProblem, ObjectiveOn};
 use crate::{Error, Result, StopReason};
 
@@ -138,12 +138,11 @@ pub(super) struct TangentChart<'a, M: Manifold, O, R> {
 impl<'a, M: Manifold, O: ObjectiveOn<M>, R: Retraction<M>> TangentChart<'a, M, O, R> {
     pub(super) fn new(problem: &'a ManifoldProblem<M, O, R>, point: &'a M::Point) -> Self {
         let set = &problem.set;
-        let mut embedded = set.zero_ambient(point);
-        set.embed_point(point, &mut embedded);
+
         Self {
             problem,
             point,
-            embedded,
+            embedded: TangentSpace::new(set, point).position(),
             trial: point.clone(),
             derivatives: Derivatives::storage(set, point),
             tangents: [set.zero_tangent(point), set.zero_tangent(point)],
@@ -170,8 +169,7 @@ impl<'a, M: Manifold, O: ObjectiveOn<M>, R: Retraction<M>> TangentChart<'a, M, O
         if distance <= M::Scalar::epsilon().widen().powf(0.25) {
             return 0.0;
         }
-        let mut deflection = set.zero_ambient(self.point);
-        set.embed_point(&self.trial, &mut deflection);
+        let mut deflection = TangentSpace::new(set, &self.trial).position();
         set.embed(self.point, step, &mut self.ambient);
         deflection.axpy(Real::of(-1.0), &self.embedded);
         deflection.axpy(Real::of(-1.0), &self.ambient);

@@ -6,7 +6,7 @@ use super::chart::{Chart, Coordinates};
 use super::model::Model;
 use super::probe::Probe;
 use crate::Result;
-use crate::linalg::{Vector, random};
+use crate::linalg::{Entrywise, Vector, random};
 
 /// The residual r can hide a decrease of ‖r‖²/2λ along a direction of curvature λ. That decrease must be
 /// negligible for λ down to this share of the largest curvature. With a condition number of 10¹⁶ the
@@ -76,8 +76,7 @@ impl Krylov {
         if self.decreases.is_empty() {
             self.smoothed.clone_from(residual);
         }
-        let mut change = residual.clone();
-        change.axpy(-1.0, &self.smoothed);
+        let change = residual.plus(-1.0, &self.smoothed);
         let weight = -chart.inner(&self.smoothed, &change) / chart.inner(&change, &change);
         if weight > 0.0 {
             self.smoothed.axpy(weight.min(1.0), &change);

@@ -57,12 +57,6 @@ struct Image<V> {
     is_iterated: bool,
 }
 
-fn shifted<V: Vector>(point: &V, factor: f64, direction: &V) -> V {
-    let mut sum = point.clone();
-    sum.axpy(Real::of(factor), direction);
-    sum
-}
-
 impl<'a, S, C, R, O> NormalMap<'a, S, C, R, O>
 where
     S: Projection,
@@ -103,16 +97,16 @@ where
         let (epsilon, size) = (S::Scalar::epsilon().widen(), set.space().norm(outside));
         let (mut subgradient, mut rounds) = (term.subgradient.clone(), 0);
         loop {
-            let inside = shifted(outside, -step, &subgradient);
+            let inside = outside.plus(-step, &subgradient);
             let mut feasible = inside.clone();
             set.project(&mut feasible);
-            let normal = shifted(&inside, -1.0, &feasible);
-            let before = shifted(outside, -1.0, &normal);
+            let normal = inside.plus(-1.0, &feasible);
+            let before = outside.plus(-1.0, &normal);
             let mut point = before.clone();
             term.regularizer.prox(step, &mut point)?;
-            subgradient = shifted(&before, -1.0, &point);
+            subgradient = before.plus(-1.0, &point);
             subgradient.scale(Real::of(step.recip()));
-            let gap = shifted(&point, -1.0, &feasible);
+            let gap = point.plus(-1.0, &feasible);
             rounds += 1;
             let distance = set.space().norm(&gap);
             if rounds == DYKSTRA_ROUNDS || distance <= 4.0 * epsilon * size {
@@ -157,7 +151,7 @@ where
         let cost = self.smooth.cost_and_gradient(&image.point, &mut gradient)?;
         self.counts.costs += 1;
         self.counts.gradients += 1;
-        let normal = shifted(outside, -1.0, &image.point);
+        let normal = outside.plus(-1.0, &image.point);
         gradient.axpy(Real::of(self.step.recip()), &normal);
         self.trial = image.point;
         Ok((cost.widen() + image.nonsmooth, coordinates(&gradient)))
@@ -166,9 +160,9 @@ where
     /// Sets t, and u to `point` plus the part of the gradient step that T undoes.
     fn set_step(&mut self, step: f64, point: &S::Point, gradient: &S::Point) -> Result<()> {
         self.step = step;
-        let outside = shifted(point, -step, gradient);
+        let outside = point.plus(-step, gradient);
         let image = self.image(&outside)?;
-        self.outside = shifted(point, 1.0, &shifted(&outside, -1.0, &image.point));
+        self.outside = point.plus(1.0, &outside.plus(-1.0, &image.point));
         Ok(())
     }
 }
@@ -227,9 +221,9 @@ where
         // Only the force at the centre may press on the trial point. The distance by which the step
         // leaves a curved face, or passes a wall, would add curvature that the cost does not have.
         let mut outside = self.image(&self.moved(direction, distance))?.point;
-        outside.axpy(Real::of(1.0), &shifted(&self.outside, -1.0, &self.point));
+        outside.axpy(Real::of(1.0), &self.outside.plus(-1.0, &self.point));
         let (cost, gradient) = self.evaluate(&outside)?;
-        let step = coordinates(&shifted(&self.trial, -1.0, &self.point));
+        let step = coordinates(&self.trial.plus(-1.0, &self.point));
         let (space, mut deflection) = (self.space(), step.clone());
         deflection.axpy(-distance, direction);
         let allowed = STRAIGHTNESS * distance.abs() * space.norm(direction);
@@ -271,7 +265,7 @@ where
         // that is slightly off the set may be lower than any in it.
         let mut nearest = point.clone();
         self.problem.set.project(&mut nearest);
-        let distance = self.space().norm(&shifted(&nearest, -1.0, &point));
+        let distance = self.space().norm(&nearest.plus(-1.0, &point));
         let rounding = 64.0 * (epsilon * (own.abs() + slope * norm) + slope * distance);
         let still = vec![0.0; point.entry_count()];
         for step in (0..CUTS).map(|cuts| first * CUT.powi(cuts)) {
