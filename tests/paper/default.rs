@@ -1,4 +1,4 @@
-//! What docs/mathematics.md claims of the default parameters and of the safeguard.
+//! What docs/admm.md claims of the default parameters and of the safeguard.
 
 use std::f64::consts::PI;
 

@@ -71,7 +71,7 @@ pub type AdmmState<S> =
 /// The cost may rise on the way. The solver backtracks if twenty iterations bring no sufficient
 /// decrease of the lowest cost, if a step is not finite, or if the run settles above its best point:
 /// it starts again from that point with twice the penalty, which relaxes as the cost falls. On
-/// the paper's problems this makes the default reach a stationary point; `docs/mathematics.md` has
+/// the paper's problems this makes the default reach a stationary point; `docs/admm.md` has
 /// the proof.
 ///
 /// A [`ConstantPenalty`] turns off the safeguard, the acceleration and all Newton steps. A step that is not finite then ends the run, and
