@@ -90,6 +90,21 @@ fn a_file_of_version_2_opens_whole() {
     assert_eq!(solution(&saved(&expected)).unwrap(), expected);
 }
 
+/// `cones.npz` minimises X₀₀ + X₀₁ + X₁₁ + s with X₀₀ = 1, X₁₁ = 4, X₀₁ ≥ 0 and a free s = −3. It is
+/// never to be written again.
+#[test]
+fn a_stored_file_of_several_cones_opens_whole() {
+    let file = solution(include_bytes!("samples/cones.npz")).unwrap();
+    assert!(file.scalars.unwrap().abs_diff_eq(&array![-3.0], 1e-4));
+    assert!(file.entry_multipliers[0].abs_diff_eq(&array![[0.0, 0.5], [0.5, 0.0]], 1e-4));
+    assert!(
+        file.multipliers
+            .unwrap()
+            .abs_diff_eq(&array![-1.0, -1.0, -1.0], 1e-4)
+    );
+    assert_eq!(file.factor.nrows(), 3);
+}
+
 #[test]
 fn writing_then_reading_changes_nothing() {
     let transposed = SolutionFile::new(example().factor.reversed_axes());

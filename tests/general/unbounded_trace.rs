@@ -114,3 +114,32 @@ fn a_program_without_a_cost_is_optimal_at_any_feasible_point() {
     );
     assert!((solution.factor.dot(&solution.factor.t())[[0, 1]] - 3.0).abs() < 1e-4);
 }
+
+/// The stiffest truss of unit volume on a grid of 15 × 3 joints, which is held at its left end and loaded
+/// at its right. Its compliance is the square of the least Σ |force| · length, which a linear program
+/// gives as 126. The objective grows a thousandfold on the way, which must not pass for a stall.
+#[test]
+fn a_long_truss_reaches_its_least_compliance() {
+    let joints = Vec::from_iter((0..15).flat_map(|x| (0..3).map(move |y| [x, y])));
+    let (mut balances, mut bars) = (vec![Vec::new(); 2 * joints.len()], 0);
+    for (b, a) in (3..joints.len()).flat_map(|b| (0..b).map(move |a| (b, a))) {
+        let along = [0, 1].map(|axis| f64::from(joints[b][axis] - joints[a][axis]));
+        let square = along[0] * along[0] + along[1] * along[1];
+        if square <= 2.0 {
+            for axis in 0..2 {
+                balances[2 * b + axis].push((2 * bars, 2 * bars + 1, along[axis] / square));
+                balances[2 * a + axis].push((2 * bars, 2 * bars + 1, -along[axis] / square));
+            }
+            bars += 1;
+        }
+    }
+    let sum = |row| LinearForm::new((0..bars).map(|bar| (2 * bar + row, 2 * bar + row, 1.0)));
+    let mut builder = Program::minimize(2 * bars, sum(0)).equal(sum(1), 1.0);
+    for (at, balance) in balances.into_iter().enumerate().skip(6) {
+        builder = builder.equal(LinearForm::new(balance), f64::from(at == 87));
+    }
+    let settings = Settings::builder().tolerance(1e-4).build().unwrap();
+    let solution = builder.build().unwrap().solve(&settings).unwrap();
+    assert!([Status::Optimal, Status::Converged].contains(&solution.status));
+    assert!((solution.objective / 126.0_f64.powi(2) - 1.0).abs() < 3e-4);
+}

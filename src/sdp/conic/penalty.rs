@@ -17,7 +17,8 @@ const FAR_LEAD: f64 = 100.0;
 /// The penalty rises no further once the constraints account for less than this share of the
 /// allowed gap.
 const FEASIBLE_SHARE: f64 = 0.01;
-/// An outer iteration is idle unless the largest error falls to this share of its least.
+/// An outer iteration is idle unless the largest error falls to this share of its least, as it is or
+/// relative to the value. The value of a long truss grows a thousandfold on the way, and its errors too.
 const PROGRESS: f64 = 0.7;
 /// The method has stagnated if, after this many gradients, its rate of convergence would need this many
 /// times as many. SDPLIB's qap7 then ends after a second.
@@ -28,8 +29,8 @@ const STAGNATION_FACTOR: f64 = 30.0;
 pub(super) struct Penalty {
     pub value: f64,
     last_primal_error: f64,
-    /// The largest error when it last fell markedly, and the outer iterations since then.
-    least_error: f64,
+    /// Those two errors when each last fell markedly, and the outer iterations since either did.
+    least_errors: [f64; 2],
     pub idle_iterations: u32,
     /// The work and the excess at an earlier iteration.
     rate_reference: (f64, f64),
@@ -42,7 +43,7 @@ impl Default for Penalty {
         Self {
             value: FIRST_PENALTY,
             last_primal_error: f64::INFINITY,
-            least_error: f64::INFINITY,
+            least_errors: [f64::INFINITY; 2],
             idle_iterations: 0,
             rate_reference: (STAGNATION_WORK / 81.0, f64::INFINITY),
             has_stagnated: false,
@@ -70,8 +71,11 @@ impl Penalty {
 
         let error = primal.max(errors.dual).max(errors.gradient);
         self.idle_iterations += 1;
-        if error < PROGRESS * self.least_error {
-            (self.least_error, self.idle_iterations) = (error, 0);
+        let relative = error / errors.cost.abs().max(errors.dual_value.abs());
+        for (error, least) in [error, relative].into_iter().zip(&mut self.least_errors) {
+            if error < PROGRESS * *least {
+                (*least, self.idle_iterations) = (error, 0);
+            }
         }
     }
 
