@@ -16,6 +16,10 @@ const ENSEMBLE_WORK: usize = 2_500_000;
 /// The most runs by default. With 8, one seed in three misses the best partition of the dolphins.
 const MOST_RUNS: usize = 64;
 
+/// By default, an ensemble ends once this many runs have reached its best value. On the college
+/// football graph that saves most of the runs.
+const CONFIRMATIONS: u64 = 12;
+
 /// The best runs, which must agree on a core group. More leave the groups of a random graph too small.
 const VOTERS: usize = 4;
 
@@ -64,16 +68,26 @@ impl Search<'_> {
     ) -> Scored {
         let scored = |labels: Labels| (network.quality(&labels), labels);
         let mut voters = Vec::from_iter(incumbent.map(scored));
+        let mut confirmations = 0;
         for _ in 0..runs {
             let start = match factor {
                 Some(factor) => by_pivots(factor, &mut self.rng),
                 None => network.singletons(),
             };
-            voters.push(self.improved(network, scored(start), RUN_ITERATIONS));
+            let run = self.improved(network, scored(start), RUN_ITERATIONS);
+            let gain = voters.first().map_or(0.0, |best| run.0 - best.0);
+            if gain > LEAST_PROGRESS {
+                confirmations = 0;
+            }
+            confirmations += u64::from(gain >= -LEAST_PROGRESS);
+            voters.push(run);
             voters.sort_by(|a, b| b.0.total_cmp(&a.0));
             voters.truncate(VOTERS);
             if self.stop.reason().is_some() {
                 return voters.swap_remove(0);
+            }
+            if confirmations == CONFIRMATIONS && self.options.rounds.is_none() {
+                break;
             }
         }
         let cores = network.components(|i, j| voters.iter().all(|(_, run)| run[i] == run[j]));
