@@ -78,7 +78,10 @@ def communities(
         raise ValueError(f'parts must be 2 or "any", but is {parts!r}')
     if isinstance(partition, bytes | os.PathLike):
         partition = os.fsdecode(partition)
-    own = {"parts": str(parts).lower(), "resolution": as_real(resolution, "resolution")}
+    own: dict[str, Any] = {
+        "parts": str(parts).lower(),
+        "resolution": as_real(resolution, "resolution"),
+    }
     return solve("communities", graph, options, partition=partition, **own)
 
 
