@@ -105,7 +105,7 @@ def minimize(
     gradient: Derivative = None,
     hessian: Derivative = None,
     x0: Point = None,
-    method: str = "lbfgs",
+    method: str = "auto",
     regularizer: Regularizer | Composed | Sequence[Regularizer | Composed | None] | None = None,
     constraints: Mapping[str, Any] | Sequence[Mapping[str, Any]] = (),
     callback: Callable[[Point], object] | None = None,
@@ -174,8 +174,6 @@ def minimize(
     is_single = isinstance(constraints, Mapping) or not isinstance(constraints, Iterable)
     listed: list[Any] = [constraints] if is_single else list(constraints)
     term, composites = wrap_terms(domain, regularizer, start)
-    if composites and method == "lbfgs":
-        method = "auto"
     method = _choose(method, domain, hessian, term is not None)
     if riemannian and (method == "admm" or listed or composites):
         raise ValueError("ADMM, regularizers and constraints need a Euclidean gradient")

@@ -136,9 +136,13 @@ def test_the_hessian_is_used_or_else_warned_of():
         return 2 * A @ v
 
     with pytest.warns(ma.SolverWarning, match="trust-region"):
-        ma.minimize(*EIGEN, hessian)
+        ma.minimize(*EIGEN, hessian, method="lbfgs")
     assert not directions
-    assert ma.minimize(*EIGEN, hessian, method="auto").fun == pytest.approx(LEAST) and directions
+    assert ma.minimize(*EIGEN, hessian).fun == pytest.approx(LEAST) and directions
+
+
+def test_a_set_with_a_boundary_needs_no_method():
+    assert ma.minimize(ma.Ball(2), np.sum).fun == pytest.approx(-np.sqrt(2))
 
 
 def test_a_riemannian_gradient_finds_the_geometric_mean():
@@ -365,7 +369,7 @@ def test_functions_may_change_their_argument_and_return_any_layout():
         ),
         (lambda: ma.minimize(*EIGEN, constraints=object()), "must be a dictionary"),
         (lambda: ma.minimize(ma.ComplexCircle(2), lambda z: z[0]), "the cost is complex"),
-        (lambda: ma.minimize(ma.Ball(2), np.sum), "admm"),
+        (lambda: ma.minimize(ma.Ball(2), np.sum, method="lbfgs"), "admm"),
         (lambda: ma.minimize(ma.Hyperbolic(2), np.sum, method="admm"), "closed set"),
         (lambda: ma.minimize(Circle(), np.sum, method="admm"), "give x0"),
     ],
