@@ -7,7 +7,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Constraint, Relation, Statement};
+use super::{Constraint, Relation, Statement, trace};
 use crate::linalg::LinearForm;
 
 /// The means are power means, with each of these powers for so many passes. A low power removes a bad
@@ -119,8 +119,16 @@ pub(super) fn scales(program: &Statement, known: &[Option<f64>], blocks: &[usize
     (diagonal_cost.entries).retain(|it| it.0 == it.1 && !is_constrained[it.0]);
     forms.push(Magnitudes::new(&program.cost, None, WEAK_SAY));
     drop_small_coefficients(&mut forms, known);
+    // However small the cost of such a diagonal entry is, nothing else bounds that entry.
+    let cost = &mut forms.last_mut().expect("the cost").entries;
+    cost.retain(|it| it.0 != it.1 || is_constrained[it.0]);
+    cost.extend(&diagonal_cost.entries);
+    if diagonal_cost.entries.len() == 1 {
+        diagonal_cost.entries.clear();
+    }
     forms.retain(|form| form.entries.len() + usize::from(form.side.is_some()) > 1);
-    let logarithms = balance(forms, diagonal_cost, known);
+    let limits = trace::limits(&program.constraints, known.len());
+    let logarithms = balance(forms, diagonal_cost, known, &limits);
 
     let mut sorted = BTreeMap::<usize, Vec<f64>>::new();
     for row in (0..known.len()).filter(|&row| known[row].is_none()) {
@@ -162,11 +170,13 @@ fn drop_small_coefficients(forms: &mut [Magnitudes], known: &[Option<f64>]) {
     }
 }
 
-/// The binary logarithm of each row's scale.
+/// The binary logarithm of each row's scale. An inequality has little say because it may be loose, but no
+/// scale exceeds the `limits` on the diagonal of X.
 fn balance(
     mut forms: Vec<Magnitudes>,
     mut diagonal_cost: Magnitudes,
     known: &[Option<f64>],
+    limits: &[f64],
 ) -> Vec<f64> {
     let mut logarithms = Vec::from_iter(known.iter().map(|scale| scale.map_or(0.0, f64::log2)));
     let mut last_power = 1.0;
@@ -182,6 +192,7 @@ fn balance(
             for (row, (ratios, weight)) in sums.into_iter().enumerate() {
                 if known[row].is_none() && ratios.is_normal() {
                     logarithms[row] -= (ratios / weight).log2() / (2.0 * power);
+                    logarithms[row] = logarithms[row].min(limits[row].log2() / 2.0);
                 }
             }
         }

@@ -56,6 +56,17 @@ pub(super) fn bounds(constraints: &[Constraint], first: usize) -> Vec<(usize, f6
     traces.filter_map(weighted).collect()
 }
 
+/// The most that each of the `size` diagonal entries can be under any one of the `constraints`.
+pub(super) fn limits(constraints: &[Constraint], size: usize) -> Vec<f64> {
+    let mut limits = vec![f64::INFINITY; size];
+    for trace in constraints.iter().enumerate().filter_map(as_given) {
+        for (row, coefficient) in trace.rows {
+            limits[row] = limits[row].min(trace.total / coefficient);
+        }
+    }
+    limits
+}
+
 /// The constraint itself, if it bounds a weighted trace.
 fn as_given((index, constraint): (usize, &Constraint)) -> Option<TraceConstraint> {
     let (entries, sign) = (&constraint.form.entries, constraint.value.signum());
