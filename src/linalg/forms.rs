@@ -113,7 +113,9 @@ impl Forms {
     /// Adds ‖D Aₖ D‖²_F to `out` for each form, where D² is the matrix with this `diagonal`. The entries
     /// and the terms of a form are taken to be orthogonal to each other.
     pub(crate) fn add_squared_norms(&self, diagonal: &[f64], out: &mut [f64]) {
-        for &(form, position, value) in &self.entries {
+        for same in self.entries.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)) {
+            let (form, position, _) = same[0];
+            let value: f64 = same.iter().map(|entry| entry.2).sum();
             let (i, j) = self.positions[position as usize];
             let share = if i == j { 1.0 } else { 0.5 };
             out[form as usize] +=

@@ -63,11 +63,13 @@ impl LinearForm {
 
     /// ‖A‖_F, if its entries and its terms are orthogonal to each other.
     pub(crate) fn norm(&self) -> f64 {
-        let square = |&(i, j, v): &(usize, usize, f64)| if i == j { v * v } else { v * v / 2.0 };
+        let repeats = self.entries.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1));
+        let entries = repeats.map(|same| {
+            let sum: f64 = same.iter().map(|entry| entry.2).sum();
+            sum * sum * if same[0].0 == same[0].1 { 1.0 } else { 0.5 }
+        });
         let terms = self.terms.iter().map(|(w, u)| (w * u.dot(u)).powi(2));
-        (self.entries.iter().map(square).chain(terms))
-            .sum::<f64>()
-            .sqrt()
+        entries.chain(terms).sum::<f64>().sqrt()
     }
 
     /// The w and the u of `size` entries for which A is w uuᵀ to rounding, if there are any.

@@ -118,6 +118,14 @@ fn repeats_that_cancel_are_allowed_for() {
     assert!(solution.bound().unwrap() >= 0.1);
 }
 
+#[test]
+fn a_cost_that_cancels_to_zero_in_binary_still_counts() {
+    let repeats = "0 1 1 2 100000000000000.001\n0 1 1 2 -100000000000000\n";
+    let text = format!("1\n1\n2\n1\n{repeats}1 1 1 1 1\n1 1 2 2 1\n");
+    let solution = program(&text).solve(&Settings::default()).unwrap();
+    assert!(solution.bound().unwrap() >= 1e-3);
+}
+
 /// X = e₂e₂ᵀ is feasible and has the value 0.
 #[test]
 fn a_rank_one_constraint_with_a_tiny_first_entry_gives_no_false_bound() {

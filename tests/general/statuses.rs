@@ -277,3 +277,17 @@ fn a_program_on_the_edge_of_feasibility_is_never_called_infeasible() {
         assert!(solution.bound().unwrap() <= 0.5);
     }
 }
+
+/// A huge price on X₂₂ must not make the rest of the objective, whose minimum is 3, count as zero.
+#[test]
+fn a_huge_coefficient_of_the_cost_hides_no_error_of_the_objective() {
+    for (price, iterations) in [(1e6, 3), (1e9, 3), (1e6, 1000), (1e9, 1000)] {
+        let cost = LinearForm::new([(0, 0, 4.0), (1, 1, 4.0), (0, 1, 2.0), (2, 2, price)]);
+        let builder = Program::minimize(3, cost).equal(LinearForm::trace(3), 1.0);
+        let settings = Settings::builder().max_iters(iterations).build().unwrap();
+        let solution = builder.build().unwrap().solve(&settings).unwrap();
+        let is_solved = [Status::Optimal, Status::Converged].contains(&solution.status);
+        assert!(!is_solved || (solution.objective - 3.0).abs() < 1e-2);
+        assert!(solution.bound().is_some_and(|bound| bound <= 3.0));
+    }
+}

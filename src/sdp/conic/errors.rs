@@ -25,6 +25,8 @@ pub(super) struct Errors {
     /// The mean diagonal entry of the unconstrained rows. It is at least 1 if there is a group, or if
     /// X = 0 is feasible.
     pub size: f64,
+    /// The size of the terms of the cost, ‖DCD‖_F, where D² is the diagonal of X.
+    pub terms: f64,
     /// Minus the lowest eigenvalue of the slack, or zero.
     pub deficit: f64,
     /// The violations times the norm of the cost, the deficit on the range of X times the trace, and
@@ -136,6 +138,8 @@ impl Iterate<'_> {
         let (constraints, problem, factor) =
             (self.constraints, self.context.problem, self.factor());
         let mut diagonal = Vec::from_iter(factor.outer_iter().map(|row| row.dot(&row)));
+        let mut squares = vec![0.0; constraints.right_sides.len() + 1];
+        constraints.forms.add_squared_norms(&diagonal, &mut squares);
         for panel in constraints
             .panels
             .list
@@ -182,6 +186,7 @@ impl Iterate<'_> {
                 .max(least * self.rows())
                 .max(f64::MIN_POSITIVE),
             size,
+            terms: squares[constraints.right_sides.len()].sqrt(),
             primal: (residual * constraints.cost_norm)
                 .hypot(face_unit * constraints.face.violation(&factor)),
             ..Errors::default()

@@ -32,6 +32,9 @@ const SHORT_PATIENCE: u32 = 25;
 /// present trace, and unbounded if its trace is this many times what the data suggest.
 const SUSPECT_DUAL: f64 = 10.0;
 const SUSPECT_TRACE: f64 = 1e3;
+/// The terms of the cost may all vanish at the optimum, so they count as at least this share of its norm.
+/// A larger share would let one huge coefficient hide the rest of the objective.
+const LEAST_TERMS: f64 = 1e-4;
 
 /// Solves until the stop of `control` fires. The context's stop, for the iterations, fires earlier.
 pub(super) fn solve(
@@ -445,7 +448,8 @@ impl<'a> Run<'a, '_> {
 /// gap, so the size of its terms then takes its place.
 fn allowed_without_bound(iterate: &Iterate<'_>) -> f64 {
     let errors = iterate.errors;
-    let of_terms = iterate.context.settings.tolerance * iterate.constraints.cost_norm * errors.size;
+    let least = LEAST_TERMS * iterate.constraints.cost_norm * errors.size;
+    let of_terms = iterate.context.settings.tolerance * errors.terms.max(least);
     match errors.cost.abs() <= of_terms {
         true => of_terms.max(errors.allowed),
         false => errors.allowed,

@@ -110,7 +110,8 @@ impl LinearConstraints {
             unconstrained: bounded..n,
             bounds,
             row_map,
-            has_cost: cost_norm > 0.0,
+            // The norm also vanishes for repeats whose digits do not quite cancel.
+            has_cost: given.cost != LinearForm::default(),
             cost_norm: if cost_norm > 0.0 {
                 cost_norm
             } else {
