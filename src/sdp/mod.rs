@@ -31,6 +31,7 @@ mod slack;
 mod certificate;
 mod local_solver;
 mod rank;
+mod rate;
 
 // The augmented Lagrangian for general constraints, the staircase with its kinds of problem, and the
 // entry points.

@@ -68,6 +68,16 @@ impl<'a> Slack<'a> {
         self.context.problem.gap(self.cost, certificate)
     }
 
+    /// The largest gap that counts as optimal at this cost.
+    pub(super) fn allowed_gap(&self) -> f64 {
+        self.context.allowed_gap(self.cost)
+    }
+
+    /// Whether `certificate` shows that this cost is optimal to the tolerance.
+    pub(super) fn is_optimal(&self, certificate: &Certificate) -> bool {
+        self.gap(certificate) <= self.allowed_gap()
+    }
+
     /// Weights W for a shift δW, which are larger on the rows that are far from stationary. On real
     /// graphs the negative eigenvectors of S are concentrated on a few such rows. The mean weight
     /// is 1, so the shift lowers the bound by nδ, as a uniform shift does.

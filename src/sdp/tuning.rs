@@ -46,9 +46,11 @@ pub(super) const SCHEDULE_MARGIN: f64 = 0.8;
 /// The Ritz estimate is multiplied by 1 plus this many times the smallest relative eigenvalue.
 /// Without that, four certificates fail on a torus of 100,000 nodes at a tolerance of 1e-4.
 pub(super) const RITZ_CORRECTION: f64 = 12.0;
-/// A certificate is first tried at this share of the allowed gap. On Gset the estimate is then
-/// within about 10% of the truth.
-pub(super) const CERTIFY_BELOW: f64 = 0.85;
+/// The share of the allowed gap under which a certificate is tried, after so many have failed. On Gset
+/// the estimate is within about 10% of the truth at the first.
+pub(super) fn certification_threshold(failed_certificates: u32) -> f64 {
+    0.85 * (-f64::from(failed_certificates)).exp2()
+}
 
 // When the rank changes.
 

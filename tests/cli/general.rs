@@ -54,9 +54,28 @@ fn a_stopped_run_has_a_bound_and_resumes() {
 }
 
 #[test]
-fn a_program_with_no_bound_on_its_trace_is_refused() {
-    let folder = Folder::new().with("p.dat-s", "1\n1\n2\n1\n0 1 1 1 -1\n0 1 2 2 -1\n1 1 1 2 1\n");
-    folder.run("sdp p.dat-s").fails(1, "interior-point");
+fn a_program_with_no_bound_on_its_trace_is_proved_converged_or_unbounded() {
+    // Each maximises over 2X₁₂ = 1: minus the trace, X₁₁, and then X₁₁ − X₂₂ with X₁₁ − X₂₂ = 1 instead.
+    let folder = Folder::new()
+        .with("p.dat-s", "1\n1\n2\n1\n0 1 1 1 -1\n0 1 2 2 -1\n1 1 1 2 1\n")
+        .with("u.dat-s", "1\n1\n2\n1\n0 1 1 1 1\n1 1 1 2 1\n")
+        .with(
+            "c.dat-s",
+            "1\n1\n2\n1\n0 1 1 1 1\n0 1 2 2 -1\n1 1 1 1 1\n1 1 2 2 -1\n",
+        );
+    let proved = folder.report("sdp p.dat-s");
+    assert!((-1.0..-0.99999).contains(&number(&proved["bound"])));
+    assert!(proved["dual_infeasibility"].is_null());
+
+    let unbounded = folder.run("sdp u.dat-s --solution s.npz --json").exits(4);
+    assert_eq!(unbounded.json()["status"], "unbounded");
+    let ray = folder.solution("s.npz").factor;
+    let ray = ray.dot(&ray.t());
+    assert!(ray[[0, 1]].abs() < 1e-6 * ray[[0, 0]]);
+
+    let converged = folder.run("sdp c.dat-s --json").exits(0).json();
+    assert!(converged["status"] == "converged" && converged["bound"].is_null());
+    assert!(number(&converged["dual_infeasibility"]) <= 1e-6);
 }
 
 #[cfg(target_os = "linux")]

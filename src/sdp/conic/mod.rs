@@ -221,8 +221,7 @@ impl<'a> Run<'a, '_> {
     /// The solution, if `iterate` is shown to be optimal, or has converged and can have no bound.
     fn conclude(&mut self, iterate: &mut Iterate<'a>) -> Result<Option<Solution>> {
         let (errors, stop) = (iterate.errors, iterate.context.stop);
-        let threshold =
-            tuning::CERTIFY_BELOW * (-f64::from(iterate.failures)).exp2() * errors.allowed;
+        let threshold = tuning::certification_threshold(iterate.failures) * errors.allowed;
         if self.is_proved(iterate, self.best_certificate.as_ref()) {
             return Ok(Some(self.finish(
                 Status::Optimal,

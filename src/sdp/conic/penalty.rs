@@ -1,6 +1,7 @@
 //! The rule for the penalty, and the detection of a stall.
 
 use super::errors::Errors;
+use crate::sdp::rate::Rate;
 
 /// The first penalty, for a trace of 1 and matrices of unit Frobenius norm, and its range.
 const FIRST_PENALTY: f64 = 1.0;
@@ -32,8 +33,7 @@ pub(super) struct Penalty {
     /// Those two errors when each last fell markedly, and the outer iterations since either did.
     least_errors: [f64; 2],
     pub idle_iterations: u32,
-    /// The work and the excess at an earlier iteration.
-    rate_reference: (f64, f64),
+    rate: Rate,
     /// Whether the errors fall too slowly ever to reach the tolerance.
     pub has_stagnated: bool,
 }
@@ -45,7 +45,7 @@ impl Default for Penalty {
             last_primal_error: f64::INFINITY,
             least_errors: [f64::INFINITY; 2],
             idle_iterations: 0,
-            rate_reference: (STAGNATION_WORK / 81.0, f64::INFINITY),
+            rate: Rate::from_work(STAGNATION_WORK / 81.0),
             has_stagnated: false,
         }
     }
@@ -82,12 +82,9 @@ impl Penalty {
     /// Records the `work` so far and the `excess` of the best errors over the tolerance. Each time that
     /// the work has tripled, the rate of convergence is extrapolated.
     pub(super) fn record_rate(&mut self, work: f64, excess: f64) {
-        let (work_before, excess_before) = self.rate_reference;
-        if work >= 3.0 * work_before {
-            let power = (excess_before / excess).ln() / (work / work_before).ln();
+        if let Some(power) = self.rate.power(work, excess) {
             let reachable = STAGNATION_FACTOR.powf(power.max(0.5));
             self.has_stagnated = work >= STAGNATION_WORK && excess > reachable;
-            self.rate_reference = (work, excess);
         }
     }
 

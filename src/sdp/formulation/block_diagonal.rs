@@ -4,23 +4,19 @@ use std::cell::Cell;
 
 use ndarray::{Array2, Ix2, s};
 
-use super::{DualSlack, Formulation, Gap, Start};
+use super::{Formulation, Start};
 use crate::Result;
 use crate::linalg::cholesky::BlockGraph;
 use crate::linalg::random::Generator;
-use crate::linalg::spectrum::Spectrum;
-use crate::linalg::subspace::{self, Eigenpairs};
 use crate::linalg::{Vector, aligned_zeros};
 use crate::manifold::Projection;
-use crate::sdp::certificate::{Prover, Search, dominance::dominant_diagonal};
+use crate::sdp::certificate::dominance::dominant_diagonal;
 use crate::sdp::context::Context;
-use crate::sdp::factorization::Factorization;
 use crate::sdp::free_rows::Inverse;
 use crate::sdp::local_solver::{Builder, Built, Choice};
 use crate::sdp::presolve::Reduced;
 use crate::sdp::problem::{add_to_diagonal, trace};
-use crate::sdp::slack::Slack;
-use crate::sdp::{Certificate, Method, cost_model, rank, tuning};
+use crate::sdp::{Method, rank, tuning};
 
 pub(in crate::sdp) struct BlockDiagonal<'a> {
     pub context: &'a Context<'a>,
@@ -97,77 +93,4 @@ fn spectral_start(context: &Context<'_>) -> Option<(Array2<f64>, Inverse)> {
     problem.manifold(start.dim()).ok()?.project(&mut start);
     let is_good = problem.cost_of(&start) <= (1.0 - tuning::SPECTRAL_MAX_GAP) * ideal;
     is_good.then_some((start, factor))
-}
-
-impl DualSlack for Slack<'_> {
-    fn cost(&self) -> f64 {
-        self.cost
-    }
-
-    fn allowed_gap(&self) -> f64 {
-        self.context.allowed_gap(self.cost)
-    }
-
-    /// At rank d the Ritz values can miss the negative eigenvalues of S, and the gain is then larger.
-    fn estimate(&self, spectrum: &Spectrum, primal: f64) -> Gap {
-        // The Ritz value is too high while σ has full numerical rank.
-        let correction = 1.0 + tuning::RITZ_CORRECTION * spectrum.smallest_relative_eigenvalue();
-        let dual = -spectrum.values[0] * self.context.problem.total_rows * correction;
-        let noise = 3.0 * dual.max(primal);
-        Gap {
-            dual,
-            primal,
-            noise,
-        }
-    }
-
-    fn is_optimal(&self, certificate: &Certificate) -> bool {
-        self.gap(certificate) <= self.allowed_gap()
-    }
-
-    fn certify(&self, prover: &mut Prover) -> Option<Certificate> {
-        let found = prover.attempt(self, self.allowed_gap())?;
-        Some(prover.tighten(found, self))
-    }
-
-    fn best_effort(&self, prover: &mut Prover, search: Search<'_>) -> Option<Certificate> {
-        prover.best_effort(self, search)
-    }
-
-    /// Uses inverse iteration if that is predicted to be quicker, and otherwise a Chebyshev filter.
-    fn lowest_directions(
-        &self,
-        prover: &Prover,
-        delta: f64,
-        products: f64,
-        rng: &mut Generator,
-    ) -> Result<Option<Eigenpairs>> {
-        // The shift ends within this factor of the lowest eigenvalue, whose vector each solve then
-        // amplifies by at least 4/3 against the eigenvectors at zero.
-        const SHIFT_STEP: f64 = 4.0;
-        const SOLVES: usize = 10;
-        let (context, problem, stop) = (self.context, self.context.problem, self.context.stop);
-        let degree = (problem.norm_estimate / delta).sqrt();
-        let by_filter = cost_model::product_seconds(problem, 16) * degree;
-        let is_quicker = |found: &Factorization| {
-            let by_solves = tuning::SEARCH_FACTORIZATIONS * found.cost.seconds;
-            context.analysis.is_implicit() || by_solves < by_filter
-        };
-        let used = prover.factorization.clone().filter(|f| f.can_solve());
-        let factorization = used.or_else(|| context.cheap_factorization());
-        let Some(factorization) = factorization.filter(is_quicker) else {
-            return subspace::by_chebyshev_filter(self, delta, products, rng, stop);
-        };
-        // A factorisation at the first shift shows that no eigenvalue is below it.
-        let inverse = self.least_shifted_inverse(&factorization, delta, SHIFT_STEP);
-        let Some((shift, inverse)) = inverse.filter(|found| found.0 > delta) else {
-            return Ok(None);
-        };
-        let solve = |block: &mut Array2<f64>| {
-            block.scale(shift);
-            inverse(block);
-        };
-        let found = subspace::by_inverse_iteration(self, solve, SOLVES, rng, stop);
-        Ok(found)
-    }
 }

@@ -7,18 +7,15 @@ mod schur;
 use ndarray::{Array2, Ix2};
 use rand::Rng;
 
-use super::certificate::{self, Prover, Search};
+use super::certificate;
 use super::context::Context;
 use super::local_solver::{Built, Choice};
 use super::rank;
 use super::settings::Method;
-use super::slack::Slack;
 use super::solution::Certificate;
 use crate::Result;
+use crate::linalg::aligned_zeros;
 use crate::linalg::random::Generator;
-use crate::linalg::spectrum::Spectrum;
-use crate::linalg::subspace::Eigenpairs;
-use crate::linalg::{SymmetricOperator, aligned_zeros};
 pub(super) use {block_diagonal::BlockDiagonal, paper::Paper, schur::Schur};
 
 /// A semidefinite program as a problem in its factor σ, for one solve.
@@ -38,12 +35,6 @@ pub(super) trait Formulation {
         true
     }
 
-    /// The dual slack S at `factor`, and Sσ.
-    fn slack(&self, factor: &Array2<f64>) -> Result<SlackAt<'_>> {
-        let (slack, residual) = Slack::at(self.context(), factor);
-        Ok((Box::new(slack), residual))
-    }
-
     /// Whether to end as stalled at `factor`, since a better factor would be of no use. `decrease` is
     /// that of the `cost` in the last iteration, and `products` is the work so far.
     fn gives_up(&self, _factor: &Array2<f64>, _cost: f64, _decrease: f64, _products: f64) -> bool {
@@ -54,51 +45,6 @@ pub(super) trait Formulation {
     fn first_certificate(&self) -> Option<Certificate> {
         certificate::by_dominance(self.context().problem)
     }
-}
-
-pub(super) type SlackAt<'a> = (Box<dyn DualSlack + 'a>, Array2<f64>);
-
-/// The dual slack S at a factor σ, and the way from S to a certificate.
-pub(super) trait DualSlack: SymmetricOperator<Scalar = f64> {
-    /// The cost of σ without the constant.
-    fn cost(&self) -> f64;
-
-    /// The largest gap that counts as optimal at σ.
-    fn allowed_gap(&self) -> f64;
-
-    /// Estimates the gap from the Ritz values of S on range(σ), and from the `gain` ‖Sσ‖²/‖C‖ of a
-    /// gradient step.
-    fn estimate(&self, spectrum: &Spectrum, gain: f64) -> Gap;
-
-    /// Whether `certificate` shows that σ is optimal to the tolerance.
-    fn is_optimal(&self, certificate: &Certificate) -> bool;
-
-    /// A certificate that shows σ to be optimal, unless the attempt fails.
-    fn certify(&self, prover: &mut Prover) -> Option<Certificate>;
-
-    /// The best certificate that moderate effort finds within the limits of `search`.
-    fn best_effort(&self, prover: &mut Prover, search: Search<'_>) -> Option<Certificate>;
-
-    /// Looks for eigenvalues of S below −`delta`, with about the work of so many `products`. Returns
-    /// the lowest directions found, negative or not.
-    fn lowest_directions(
-        &self,
-        prover: &Prover,
-        delta: f64,
-        products: f64,
-        rng: &mut Generator,
-    ) -> Result<Option<Eigenpairs>>;
-}
-
-/// An estimate of the duality gap. It is never reported as a bound.
-pub(super) struct Gap {
-    /// What it would cost to make the dual feasible.
-    pub dual: f64,
-    /// What the factor has yet to gain, or to give up in order to become feasible.
-    pub primal: f64,
-    /// An eigenvalue λ of S is worth a new column if −nλ is above this. A smaller eigenvalue may
-    /// vanish as the solver goes on.
-    pub noise: f64,
 }
 
 /// A factor on the manifold to start from.

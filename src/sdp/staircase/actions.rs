@@ -6,8 +6,11 @@ use super::Staircase;
 use super::decide::Switch;
 use super::history::GapEstimate;
 use crate::Result;
-use crate::linalg::subspace::DIRECTIONS;
-use crate::sdp::{Certificate, Method, Phase, Status, tuning};
+use crate::linalg::Vector;
+use crate::linalg::subspace::{self, DIRECTIONS, Eigenpairs};
+use crate::sdp::factorization::Factorization;
+use crate::sdp::slack::Slack;
+use crate::sdp::{Certificate, Method, Phase, Status, cost_model, tuning};
 
 /// The outcome of a search for negative curvature.
 pub(super) enum Escape {
@@ -68,7 +71,10 @@ impl Staircase<'_, '_> {
         }
         self.reporter.report(Phase::Certifying, estimate.cost);
         self.prover.held_bytes = self.policy.solver_bytes(rank);
-        let attempt = || estimate.slack.certify(&mut self.prover);
+        let attempt = || {
+            let found = self.prover.attempt(&estimate.slack, estimate.allowed)?;
+            Some(self.prover.tighten(found, &estimate.slack))
+        };
         self.reporter.certifying(attempt)
     }
 
@@ -88,9 +94,9 @@ impl Staircase<'_, '_> {
         estimate: &GapEstimate<'_>,
     ) -> Result<Escape> {
         let (problem, slack, rank) = (self.context.problem, &estimate.slack, factor.ncols());
-        let delta = estimate.allowed.max(estimate.parts.noise) / problem.total_rows;
-        let products = self.search_products();
-        let found = slack.lowest_directions(&self.prover, delta, products, &mut self.rng)?;
+        // A smaller eigenvalue may vanish as the solver goes on.
+        let delta = estimate.allowed.max(3.0 * estimate.gap()) / problem.total_rows;
+        let found = self.lowest_directions(slack, delta)?;
         let Some(directions) = found.filter(|found| found.values[0] < -delta) else {
             self.history.at_rank.record_failed_search();
             return Ok(Escape::NoneFound);
@@ -116,5 +122,44 @@ impl Staircase<'_, '_> {
         self.policy.choose_method_for(larger);
         let wider = self.add_directions(factor, estimate, (kept, larger), &directions)?;
         Ok(Escape::To(wider))
+    }
+
+    /// Looks for eigenvalues of the `slack` below −`delta`, and returns the lowest directions found,
+    /// negative or not. Uses inverse iteration if that is predicted to be quicker, and otherwise a
+    /// Chebyshev filter.
+    fn lowest_directions(&mut self, slack: &Slack<'_>, delta: f64) -> Result<Option<Eigenpairs>> {
+        // The shift ends within this factor of the lowest eigenvalue, whose vector each solve then
+        // amplifies by at least 4/3 against the eigenvectors at zero.
+        const SHIFT_STEP: f64 = 4.0;
+        const SOLVES: usize = 10;
+        let (context, problem, stop) = (self.context, self.context.problem, self.context.stop);
+        let degree = (problem.norm_estimate / delta).sqrt();
+        let by_filter = cost_model::product_seconds(problem, 16) * degree;
+        let is_quicker = |found: &Factorization| {
+            let by_solves = tuning::SEARCH_FACTORIZATIONS * found.cost.seconds;
+            context.analysis.is_implicit() || by_solves < by_filter
+        };
+        let used = self.prover.factorization.clone().filter(|f| f.can_solve());
+        let factorization = used.or_else(|| context.cheap_factorization());
+        let Some(factorization) = factorization.filter(is_quicker) else {
+            return subspace::by_chebyshev_filter(
+                slack,
+                delta,
+                self.search_products(),
+                &mut self.rng,
+                stop,
+            );
+        };
+        // A factorisation at the first shift shows that no eigenvalue is below it.
+        let inverse = slack.least_shifted_inverse(&factorization, delta, SHIFT_STEP);
+        let Some((shift, inverse)) = inverse.filter(|found| found.0 > delta) else {
+            return Ok(None);
+        };
+        let solve = |block: &mut Array2<f64>| {
+            block.scale(shift);
+            inverse(block);
+        };
+        let found = subspace::by_inverse_iteration(slack, solve, SOLVES, &mut self.rng, stop);
+        Ok(found)
     }
 }

@@ -79,17 +79,12 @@ pub(super) struct Situation {
     pub preconditioning_is_cheaper: bool,
 }
 
-/// The share of the allowed gap under which a certificate is tried, after so many have failed.
-pub(super) fn certification_threshold(failed_certificates: u32) -> f64 {
-    tuning::CERTIFY_BELOW * (-f64::from(failed_certificates)).exp2()
-}
-
 /// The action of the first condition that holds.
 pub(super) fn decide(now: &Situation) -> Action {
     let threshold = if now.stalled {
         1.0
     } else {
-        certification_threshold(now.failed_certificates)
+        tuning::certification_threshold(now.failed_certificates)
     };
     // The estimate sees only range(σ), so a failure may come from an eigenvector outside it.
     let may_be_saddle = now.certificate_failed_here

@@ -7,8 +7,8 @@ use ndarray::Array2;
 use super::Staircase;
 use super::history::GapEstimate;
 use crate::sdp::certificate::{Search, lanczos_seconds, tightest};
-use crate::sdp::formulation::DualSlack;
 use crate::sdp::local_solver::RunningSolver;
+use crate::sdp::slack::Slack;
 use crate::sdp::{Certificate, Phase, Problem, Solution, Status, tuning};
 use crate::{Result, Stop, StopReason};
 
@@ -40,9 +40,9 @@ impl Staircase<'_, '_> {
         self.solver = None;
         let space = self.context.problem.space();
         let stop = self.context.final_stop(status, &self.deadline);
-        let (slack, _) = self.formulation.slack(&factor)?;
-        self.reporter.report(Phase::Certifying, slack.cost());
-        let best = self.best_bound(&*slack, factor.ncols(), &stop);
+        let (slack, _) = Slack::at(self.context, &factor);
+        self.reporter.report(Phase::Certifying, slack.cost);
+        let best = self.best_bound(&slack, factor.ncols(), &stop);
         if space.agree_to_stop(&self.deadline) == Some(StopReason::Interrupted) {
             status = Status::Interrupted;
         } else if best.as_ref().is_some_and(|best| slack.is_optimal(best)) {
@@ -50,7 +50,7 @@ impl Staircase<'_, '_> {
         }
         Ok(self
             .reporter
-            .finish(status, factor, (slack.cost(), slack.allowed_gap()), best))
+            .finish(status, factor, (slack.cost, slack.allowed_gap()), best))
     }
 
     pub(super) fn snapshot_if_due(&mut self, solver: &dyn RunningSolver) -> Result<()> {
@@ -58,24 +58,19 @@ impl Staircase<'_, '_> {
             let limit = period.mul_f64(tuning::SNAPSHOT_SHARE);
             let (stop, status) = (self.context.stop.clone().after(limit), Status::Interrupted);
             let factor = solver.best_factor()?;
-            let (slack, _) = self.formulation.slack(&factor)?;
-            let best = self.best_bound(&*slack, factor.ncols(), &stop);
+            let (slack, _) = Slack::at(self.context, &factor);
+            let best = self.best_bound(&slack, factor.ncols(), &stop);
             let snapshot =
                 self.reporter
-                    .finish(status, factor, (slack.cost(), slack.allowed_gap()), best);
+                    .finish(status, factor, (slack.cost, slack.allowed_gap()), best);
             self.reporter.snapshot(&snapshot);
         }
         Ok(())
     }
 
     /// The best certificate that is known when `stop` fires, after a search at this `slack`.
-    fn best_bound(
-        &mut self,
-        slack: &dyn DualSlack,
-        rank: usize,
-        stop: &Stop,
-    ) -> Option<Certificate> {
-        let (problem, cost, first) = (self.context.problem, slack.cost(), &self.first_certificate);
+    fn best_bound(&mut self, slack: &Slack<'_>, rank: usize, stop: &Stop) -> Option<Certificate> {
+        let (problem, cost, first) = (self.context.problem, slack.cost, &self.first_certificate);
         if problem.space().agree_to_stop(stop).is_none() {
             let proved = first.as_ref().map_or(0.0, |first| problem.gap(cost, first));
             let guess = self.history.last_gap;
@@ -85,7 +80,7 @@ impl Staircase<'_, '_> {
                 proved,
                 stop,
             };
-            let search = || slack.best_effort(&mut self.prover, limits);
+            let search = || self.prover.best_effort(slack, limits);
             let found = self.reporter.certifying(search);
             self.best_certificate = tightest(problem, cost, [self.best_certificate.take(), found]);
         }

@@ -6,14 +6,20 @@ use ndarray::Array2;
 use super::schedule::Schedule;
 use crate::linalg::Vector;
 use crate::linalg::spectrum::Spectrum;
-use crate::sdp::formulation::{DualSlack, Formulation, Gap};
+use crate::sdp::context::Context;
+use crate::sdp::rate::Rate;
+use crate::sdp::slack::Slack;
 use crate::sdp::tuning;
 
 /// What one product with the cost tells of a factor, before a certificate is tried.
 pub(super) struct GapEstimate<'a> {
-    pub slack: Box<dyn DualSlack + 'a>,
+    pub slack: Slack<'a>,
     pub spectrum: Spectrum,
-    pub parts: Gap,
+    /// What it would cost to make the dual feasible, from the Ritz values of S on range(σ).
+    dual: f64,
+    /// The gain ‖Sσ‖²/‖C‖ of a gradient step. At rank d the Ritz values can miss the negative eigenvalues
+    /// of S, and the gain is then larger.
+    primal: f64,
     /// The cost of the factor without the constant, and the largest gap that counts as optimal there.
     pub cost: f64,
     pub allowed: f64,
@@ -21,14 +27,15 @@ pub(super) struct GapEstimate<'a> {
 
 impl<'a> GapEstimate<'a> {
     /// The estimate at `factor`, unless it is not finite.
-    pub(super) fn at(formulation: &'a dyn Formulation, factor: &Array2<f64>) -> Option<Self> {
-        let problem = formulation.context().problem;
-        let (slack, residual) = formulation.slack(factor).ok()?;
+    pub(super) fn at(context: &'a Context<'a>, factor: &Array2<f64>) -> Option<Self> {
+        let (problem, (slack, residual)) = (context.problem, Slack::at(context, factor));
         let spectrum = Spectrum::new(factor, &residual, problem.space())?;
-        let gain = problem.space().total(residual.local_dot(&residual)) / problem.norm_estimate;
+        // The Ritz value is too high while σ has full numerical rank.
+        let correction = 1.0 + tuning::RITZ_CORRECTION * spectrum.smallest_relative_eigenvalue();
         Some(Self {
-            parts: slack.estimate(&spectrum, gain),
-            cost: slack.cost(),
+            dual: -spectrum.values[0] * problem.total_rows * correction,
+            primal: problem.space().total(residual.local_dot(&residual)) / problem.norm_estimate,
+            cost: slack.cost,
             allowed: slack.allowed_gap(),
             slack,
             spectrum,
@@ -36,7 +43,7 @@ impl<'a> GapEstimate<'a> {
     }
 
     pub(super) fn gap(&self) -> f64 {
-        self.parts.dual.max(self.parts.primal)
+        self.dual.max(self.primal)
     }
 }
 
@@ -74,8 +81,7 @@ pub(super) struct RankHistory {
     /// The smallest relative eigenvalue and the gap, at an earlier estimate.
     rank_reference: Option<(f64, f64)>,
     pub rank_too_small: bool,
-    /// The work and the gap at an earlier estimate.
-    rate_reference: Option<(f64, f64)>,
+    rate: Rate,
     /// Whether the gap falls slowly, late in the solve.
     pub slow: bool,
     /// Whether the gap falls too slowly ever to reach the tolerance.
@@ -87,7 +93,7 @@ impl History {
         let (at_rank, gap, work) = (&mut self.at_rank, estimate.gap(), schedule.work);
         self.last_gap = gap;
         at_rank.record_spectrum(estimate);
-        if let Some(power) = at_rank.rate(gap, work) {
+        if let Some(power) = at_rank.rate.power(work, gap) {
             self.sublinear |= power < tuning::SUBLINEAR_POWER;
             at_rank.slow = work > tuning::SLOW_WORK && power < tuning::SLOW_POWER;
             let reachable = estimate.allowed * tuning::STAGNATION_FACTOR.powf(power.max(1.0));
@@ -126,24 +132,15 @@ impl RankHistory {
     /// The rank is too small if the gap has fallen a long way and is mostly the dual's, and yet
     /// the smallest singular value has not fallen, as the singular value of a spare column would.
     fn record_spectrum(&mut self, estimate: &GapEstimate<'_>) {
-        let (gap, parts) = (estimate.gap(), &estimate.parts);
+        let gap = estimate.gap();
         let smallest = estimate.spectrum.smallest_relative_eigenvalue();
         let (smallest_before, gap_before) = *self.rank_reference.get_or_insert((smallest, gap));
         if tuning::FULL_RANK_PROGRESS * gap < gap_before {
             let full_rank =
                 tuning::FULL_RANK_EIGENVALUE.max(tuning::FULL_RANK_KEPT * smallest_before);
-            self.rank_too_small = parts.dual > 2.0 * parts.primal && smallest > full_rank;
+            self.rank_too_small = estimate.dual > 2.0 * estimate.primal && smallest > full_rank;
             self.rank_reference = Some((smallest, gap));
         }
-    }
-
-    /// Each time that the `work` has tripled, the p for which the gap fell like work^−p.
-    fn rate(&mut self, gap: f64, work: f64) -> Option<f64> {
-        let (work_before, gap_before) = *self.rate_reference.get_or_insert((work, gap));
-        (work >= 3.0 * work_before).then(|| {
-            self.rate_reference = Some((work, gap));
-            (gap_before / gap).ln() / (work / work_before).ln()
-        })
     }
 
     fn record_progress(&mut self, estimate: &GapEstimate<'_>) {

@@ -21,7 +21,7 @@ use super::{Certificate, Control, Solution, Status, rank, tuning};
 use crate::linalg::random::{self, Generator};
 use crate::{Result, Stop};
 use actions::Escape;
-use decide::{Action, Situation, certification_threshold, decide};
+use decide::{Action, Situation, decide};
 pub(super) use ending::with_time_reserved;
 use history::{GapEstimate, History};
 use policy::Policy;
@@ -191,7 +191,7 @@ impl<'a> Staircase<'a, '_> {
     }
 
     fn estimate_gap(&mut self, factor: &Array2<f64>) -> Option<GapEstimate<'a>> {
-        let estimate = GapEstimate::at(self.formulation, factor)?;
+        let estimate = GapEstimate::at(self.context, factor)?;
         self.history.record_estimate(&estimate, &self.schedule);
         self.reporter.estimate(estimate.gap(), estimate.cost);
         Some(estimate)
@@ -205,7 +205,7 @@ impl<'a> Staircase<'a, '_> {
 
     /// The estimate of the gap at which the next certificate is tried.
     fn target(&self, estimate: &GapEstimate<'_>) -> f64 {
-        certification_threshold(self.history.at_rank.failed_certificates) * estimate.allowed
+        tuning::certification_threshold(self.history.at_rank.failed_certificates) * estimate.allowed
     }
 
     fn situation(&self, estimate: &GapEstimate<'_>, rank: usize) -> Situation {
