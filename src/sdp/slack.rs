@@ -128,7 +128,9 @@ impl<'a> Slack<'a> {
         // No eigenvalue of the slack is below minus twice the sum of the cost's magnitudes.
         let enough = 2.0 * step * self.context.problem.l1_norm;
         let shifts = successors(Some(first), |shift| Some(step * shift));
-        let mut shifts = shifts.take_while(|&shift| 0.0 < shift && shift <= enough.max(first));
+        let is_tried =
+            |&shift: &f64| 0.0 < shift && shift.is_finite() && shift <= enough.max(first);
+        let mut shifts = shifts.take_while(is_tried);
         shifts.find_map(|shift| {
             let diagonal = self.shifted_diagonal(repeat(shift));
             Some((shift, factorization.factor(diagonal, self.context.stop)?))

@@ -213,3 +213,21 @@ fn positions_in_map_coordinates_give_the_cost_that_they_give_near_the_origin() {
         );
     }
 }
+
+#[test]
+fn a_graph_whose_every_pose_is_fixed_has_the_cost_of_those_poses() {
+    for (angle, x) in [(0.0_f64, 1.0_f64), (0.5, 3.0)] {
+        let graph = read(&format!(
+            "VERTEX_SE2 0 0 0 0\nVERTEX_SE2 1 1 0 0\nFIX 0 1\nEDGE_SE2 0 1 {x} 0 {angle}\n"
+        ));
+        let turn = 4.0 * (1.0 - angle.cos());
+        assert_abs_diff_eq!(
+            proved(&graph).value,
+            turn + (x - 1.0).powi(2),
+            epsilon = 1e-9
+        );
+        let answer = Rotations::new(&graph).solve(&Settings::default()).unwrap();
+        assert_eq!(answer.status, Status::Optimal);
+        assert_abs_diff_eq!(answer.rounded.unwrap().value, turn, epsilon = 1e-9);
+    }
+}

@@ -293,7 +293,7 @@ fn a_relaxation_that_is_not_tight_gives_poses_and_a_bound_and_says_so() {
 
 #[test]
 fn a_large_loose_relaxation_ends_early_with_a_bound_and_is_not_called_optimal() {
-    let (graph, _) = noisy_rotations(3, 1500, 60, 0.3, 1).unwrap();
+    let (graph, _) = noisy_rotations(3, 3000, 100, 0.3, 1).unwrap();
     let answer = Rotations::new(&graph).solve(&Settings::default()).unwrap();
     let (found, relaxed) = (answer.rounded.unwrap(), answer.relaxation);
     assert_eq!((answer.status, found.optimality), (Status::Stalled, None));

@@ -227,3 +227,13 @@ fn every_whole_pose_graph_reaches_its_known_optimum_with_a_proof() {
         assert!((found.value / optimum - 1.0).abs() < 1e-6, "{file}");
     }
 }
+
+#[test]
+#[ignore = "needs MANIFOLD_ADMM_DATA"]
+fn victoria_park_is_tight_with_its_landmarks() {
+    let graph = PoseGraph::read(data("landmarks/victoriaPark.g2o")).unwrap();
+    let answer = Poses::new(&graph).solve(&Settings::default()).unwrap();
+    let found = answer.rounded.unwrap();
+    assert!(found.optimality.unwrap().is_proof());
+    assert_abs_diff_eq!(found.value, 466.030492, epsilon = 1e-4);
+}

@@ -47,6 +47,10 @@ pub fn all() -> impl Iterator<Item = (Format, &'static str)> {
         (Format::Sdpa, PROGRAM),
         (Format::G2o, PLANE),
         (Format::G2o, SPACE),
+        (Format::G2o, include_str!("samples/plane-landmarks.g2o")),
+        (Format::G2o, include_str!("samples/space-landmarks.g2o")),
+        (Format::G2o, include_str!("samples/plane.toro")),
+        (Format::G2o, include_str!("samples/space.toro")),
     ])
 }
 

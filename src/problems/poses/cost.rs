@@ -4,7 +4,8 @@
 //! Everything is summed from residuals: as a quadratic form the cost would lose its digits to the
 //! size of the translations.
 
-use std::sync::Arc;
+use std::any::Any;
+use std::sync::{Arc, Mutex};
 
 use glam::{DMat3, DVec3};
 
@@ -44,6 +45,8 @@ pub(super) struct PoseCost {
     pub(super) weight_slack: f64,
     /// The factor of the Laplacian with the weights τ.
     laplacian: BlockFactor<1>,
+    /// The last factor of Newton's method, if there is room to keep it beside the certificate's.
+    kept_factor: Option<Mutex<Option<Box<dyn Any + Send>>>>,
 }
 
 /// The cost of some rotations.
@@ -86,7 +89,10 @@ impl PoseCost {
             true => WEIGHT_SLACK_IN_MAPS,
             false => WEIGHT_SLACK,
         };
+        let bytes = 8.0 * pattern.operation_count(3 * (network.dimension - 1)).entries;
+        let has_room = bytes <= ALWAYS_FITS && settings.memory_limit.is_none();
         Ok(Self {
+            kept_factor: has_room.then(Mutex::default),
             l1_norm: l1_norm(&network),
             weight_slack: (slack * settings.tolerance).clamp(128.0 * f64::EPSILON, 1e-6),
             network,
@@ -104,6 +110,28 @@ impl PoseCost {
             factor.operations,
             2.0 * factor.entries + 2000.0 * self.network.edges.len() as f64,
         )
+    }
+
+    /// Whether a factorisation for Newton's method costs over three other steps.
+    pub(super) fn is_costly_to_factor(&self) -> bool {
+        let (factoring, rest) = self.step_operations();
+        factoring > 3.0 * rest
+    }
+
+    /// Keeps a costly `factor` of Newton's method for the refinement, if there is room.
+    pub(super) fn keep_factor<const B: usize>(&self, factor: BlockFactor<B>) {
+        let slot = self
+            .kept_factor
+            .as_ref()
+            .filter(|_| self.is_costly_to_factor());
+        if let Some(mut slot) = slot.and_then(|it| it.lock().ok()) {
+            *slot = Some(Box::new(factor));
+        }
+    }
+
+    pub(super) fn take_kept_factor<const B: usize>(&self) -> Option<BlockFactor<B>> {
+        let kept = self.kept_factor.as_ref()?.lock().ok()?.take()?;
+        Some(*kept.downcast().ok()?)
     }
 
     /// The translations that minimise Σ τ‖tⱼ − tᵢ − d‖² for a difference d on each edge, and the
@@ -194,18 +222,19 @@ fn analyze(network: &Network, memory_limit: Option<u64>) -> Result<BlockPattern>
     pattern.ok_or_else(|| Error::too_large(reason))
 }
 
-/// Σ|Mᵢⱼ| over the rotation rows and columns, without the constant terms and the products of the
-/// offsets at the two ends of an edge.
+/// Σ|Mᵢⱼ| over the rotation rows and columns, without the products of the offsets at the two ends of
+/// an edge. An edge between two fixed vertices counts with the diagonal blocks that it would have, so
+/// that the sum gives a scale even if every vertex is fixed.
 fn l1_norm(network: &Network) -> f64 {
     let (edges, d, nodes) = (&network.edges, network.dimension, network.nodes);
     let norm = |block: DMat3| so3::view(&block, d).fold(0.0, |sum, entry| sum + entry.abs());
     let mut diagonal = vec![DMat3::ZERO; nodes];
     let mut pairs = Vec::with_capacity(edges.len());
-    for (index, edge) in edges.iter().enumerate().filter(|it| !it.1.is_loop()) {
+    for (index, edge) in edges.iter().enumerate() {
         let ((i, j), own) = (edge.ends, DMat3::IDENTITY * edge.kappa);
         diagonal[i] += own + so3::outer(edge.pose.translation, edge.pose.translation) * edge.tau;
         diagonal[j] += own + so3::outer(edge.head_offset(), edge.head_offset()) * edge.tau;
-        pairs.push(((i.max(j) as u64) << 32 | i.min(j) as u64, index));
+        pairs.extend((i != j).then_some(((i.max(j) as u64) << 32 | i.min(j) as u64, index)));
     }
     // The measurements of one pair share a block, in which they may cancel.
     pairs.sort_unstable();

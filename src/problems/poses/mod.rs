@@ -199,8 +199,7 @@ impl Poses<'_> {
         let parts = (&cost.network, components);
         let mut found = tightness::estimate(graph, parts, trajectory, outliers, relaxed);
         if self.refine.unwrap_or(graph.first_indefinite.is_none()) {
-            let was_given_up = relaxed.status == Status::Stalled;
-            let refined = rounding::refine(graph, cost, components, point, was_given_up, check);
+            let refined = rounding::refine(graph, cost, components, point, relaxed, check);
             found.refinement = Some(refined);
         }
         found

@@ -6,6 +6,7 @@
 use std::array::from_fn;
 
 use glam::{DMat3, DVec3};
+use ndarray::{aview_mut1, aview1};
 
 use super::cost::PoseCost;
 use crate::Stop;
@@ -20,8 +21,20 @@ use crate::problems::so3;
 /// the public pose graphs the first factor then lasts to the end.
 const REUSE_BELOW: f64 = 0.1;
 
-/// The same where a factorisation costs over three other steps, as on a sphere or a torus.
-const REUSE_COSTLY_BELOW: f64 = 0.4;
+/// The same where a factorisation is costly, as on a sphere or a torus.
+const REUSE_COSTLY_BELOW: f64 = 0.5;
+
+/// The steps that a factor of another model is given before it is judged.
+const TRIAL_STEPS: usize = 3;
+
+/// A minimum is near if the decrement is under this share of the cost.
+const NEAR: f64 = 1e-5;
+
+/// How often a step with an earlier costly factor is halved before a new factor is made.
+const REUSE_HALVINGS: u32 = 2;
+
+/// The most pairs of L-BFGS that correct a costly factor.
+const SECANTS: usize = 8;
 
 /// The share of the predicted decrease that a step must achieve (the Armijo condition).
 const SUFFICIENT_DECREASE: f64 = 1e-4;
@@ -83,6 +96,10 @@ pub(super) struct Newton<'a, M, const B: usize> {
     factor: Option<BlockFactor<B>>,
     step: Vec<[f64; B]>,
     has_factored: bool,
+    /// The steps that have used `factor` again.
+    reuses: usize,
+    /// The steps since the factorisation, each with the change in the gradient.
+    secants: Vec<[Vec<[f64; B]>; 2]>,
     /// The decrease that `step` predicts, and its share of the one before.
     pub(super) decrement: f64,
     contraction: f64,
@@ -100,6 +117,8 @@ impl<'a, M: Model<B>, const B: usize> Newton<'a, M, B> {
             factor: None,
             step: Vec::new(),
             has_factored: false,
+            reuses: 0,
+            secants: Vec::new(),
             contraction: 1.0,
             ended: false,
         }
@@ -141,13 +160,11 @@ impl<'a, M: Model<B>, const B: usize> Newton<'a, M, B> {
         if self.ended {
             return;
         }
-        let (factoring, rest) = self.graph.step_operations();
-        let limit = if factoring > 3.0 * rest {
-            REUSE_COSTLY_BELOW
-        } else {
-            REUSE_BELOW
+        let has_reused = match self.graph.is_costly_to_factor() {
+            true => self.is_costly_factor_of_use() && self.search(REUSE_HALVINGS),
+            false => self.contraction < REUSE_BELOW && self.search(0),
         };
-        let has_reused = self.contraction < limit && self.search(0);
+        self.reuses += usize::from(has_reused);
         if !has_reused {
             self.refactor(stop);
             if self.factor.is_none() {
@@ -165,10 +182,18 @@ impl<'a, M: Model<B>, const B: usize> Newton<'a, M, B> {
         self.contraction = self.decrement / before;
     }
 
+    /// Whether to use a costly factor again. The decrement of L-BFGS does not fall at every step, so
+    /// a few slow steps are allowed with an inherited factor, and near the minimum.
+    fn is_costly_factor_of_use(&self) -> bool {
+        let is_untried = !self.has_factored && self.reuses < TRIAL_STEPS;
+        let is_near = self.decrement < NEAR * self.point.cost && self.reuses < SECANTS;
+        self.factor.is_some() && (self.contraction < REUSE_COSTLY_BELOW || is_untried || is_near)
+    }
+
     /// Factors the Gauss–Newton matrix at first, since it is always definite. If that has not been
     /// enough, the residuals are large, and the Hessian is tried before it.
     fn refactor(&mut self, stop: &Stop) {
-        self.drop_factor();
+        self.take_factor();
         let (model, point) = (&self.model, &self.point);
         if self.has_factored
             && let Some(mut hessian) = model.hessian(point)
@@ -184,24 +209,45 @@ impl<'a, M: Model<B>, const B: usize> Newton<'a, M, B> {
         self.has_factored = true;
     }
 
-    /// Makes the next step begin with a new factorisation.
-    pub(super) fn drop_factor(&mut self) {
-        (self.factor, self.step, self.contraction) = (None, Vec::new(), 1.0);
+    /// Makes the next step begin with a new factorisation, and returns the last factor.
+    pub(super) fn take_factor(&mut self) -> Option<BlockFactor<B>> {
+        (self.secants, self.step, self.contraction) = (Vec::new(), Vec::new(), 1.0);
+        self.reuses = 0;
+        self.factor.take()
+    }
+
+    /// Begins with the `factor` of a similar model at a point nearby. Its steps bring the refinement
+    /// of sphere2500 so near its minimum that one new factor lasts to the end.
+    pub(super) fn inherit(&mut self, factor: BlockFactor<B>) {
+        self.factor = Some(factor);
+        self.solve();
     }
 
     /// Computes the step and its decrement, and ends the method if rounding would hide that.
     fn solve(&mut self) {
         let gradient = &self.point.gradient;
-        let mut step = Vec::from_iter(gradient.iter().map(|own| own.map(|entry| [-entry])));
-        if let Some(factor) = &self.factor {
-            factor.solve(&mut step);
+        let mut step = Vec::from_iter(gradient.iter().map(|own| own.map(|entry| -entry)));
+        // The two-loop recursion of L-BFGS, around the factor.
+        let mut shares = Vec::new();
+        for [s, y] in self.secants.iter().rev() {
+            let share = dot(s, &step) / dot(s, y);
+            add_multiple(&mut step, -share, y);
+            shares.push(share);
         }
-        self.step = step
-            .into_iter()
-            .map(|own| own.map(|[entry]| entry))
-            .collect();
-        let products = self.step.as_flattened().iter().zip(gradient.as_flattened());
-        self.decrement = -products.map(|(step, slope)| step * slope).sum::<f64>();
+        if let Some(factor) = &self.factor {
+            factor.solve(
+                step.as_flattened_mut()
+                    .as_chunks_mut::<1>()
+                    .0
+                    .as_chunks_mut()
+                    .0,
+            );
+        }
+        for ([s, y], share) in self.secants.iter().zip(shares.into_iter().rev()) {
+            let share = share - dot(y, &step) / dot(s, y);
+            add_multiple(&mut step, share, s);
+        }
+        (self.decrement, self.step) = (-dot(&step, gradient), step);
         // Each residual is off by about ε, times the square root of its weight.
         let residual_error = 4.0 * f64::EPSILON * self.graph.l1_norm.sqrt();
         let cost_error = residual_error * (self.point.cost.abs().sqrt() + 100.0 * residual_error);
@@ -214,7 +260,8 @@ impl<'a, M: Model<B>, const B: usize> Newton<'a, M, B> {
         for _ in 0..=halvings {
             let trial = self.trial();
             if trial.cost < self.point.cost - SUFFICIENT_DECREASE * predicted {
-                self.point = trial;
+                let before = std::mem::replace(&mut self.point, trial);
+                self.remember(&before.gradient);
                 return true;
             }
             predicted /= 2.0;
@@ -223,6 +270,20 @@ impl<'a, M: Model<B>, const B: usize> Newton<'a, M, B> {
             }
         }
         false
+    }
+
+    /// Keeps the step just taken from a point with this `gradient`, if it shows positive curvature.
+    fn remember(&mut self, gradient: &[[f64; B]]) {
+        if !self.graph.is_costly_to_factor() {
+            return;
+        }
+        let mut change = self.point.gradient.clone();
+        add_multiple(&mut change, -1.0, gradient);
+        if dot(&self.step, &change) > -SUFFICIENT_DECREASE * dot(&self.step, gradient) {
+            self.secants
+                .drain(..self.secants.len().saturating_sub(SECANTS - 1));
+            self.secants.push([self.step.clone(), change]);
+        }
     }
 
     /// The point that the step leads to.
@@ -244,6 +305,14 @@ impl<'a, M: Model<B>, const B: usize> Newton<'a, M, B> {
         }
         direct
     }
+}
+
+fn dot<const B: usize>(u: &[[f64; B]], v: &[[f64; B]]) -> f64 {
+    aview1(u.as_flattened()).dot(&aview1(v.as_flattened()))
+}
+
+fn add_multiple<const B: usize>(sum: &mut [[f64; B]], multiple: f64, v: &[[f64; B]]) {
+    aview_mut1(sum.as_flattened_mut()).scaled_add(multiple, &aview1(v.as_flattened()));
 }
 
 /// The rotations Qᵢ = Qᵢ₋₁ exp(ωᵢ − ωᵢ₋₁), which agree with exp ωᵢ to first order.

@@ -240,7 +240,9 @@ impl<const B: usize> NewtonMethod for Newton<'_, Chordal<'_>, B> {
     }
 
     fn free_memory(&mut self) {
-        self.drop_factor();
+        if let Some(factor) = self.take_factor() {
+            self.graph.keep_factor(factor);
+        }
     }
 
     fn cost(&self) -> f64 {

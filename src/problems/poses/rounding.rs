@@ -91,19 +91,24 @@ pub(super) fn round<const B: usize>(
     best.expect("there is at least one round")
 }
 
-/// Minimises χ² from the poses of `start`. If they are those of a relaxation that `was_given_up`, the
+/// Minimises χ² from the poses of `start`. If they are rounded from a relaxation that stalled, the
 /// residuals are large, Gauss–Newton is slow, and its steps are limited by their work.
 pub(super) fn refine<const B: usize>(
     graph: &PoseGraph,
     cost: &PoseCost,
     components: &Components,
     start: Point<B>,
-    was_given_up: bool,
+    relaxed: &Solution,
     check: &mut StopCheck<'_>,
 ) -> Refinement {
     let mut newton = ChiSquared::newton(graph, cost, start);
     let initial_chi_squared = newton.point.cost;
-    let steps = match was_given_up {
+    // Only the poses of a relaxation that is solved at rank d are in the frame of its last factor.
+    let is_in_frame = relaxed.status == Status::Optimal && relaxed.rank() == graph.dimension();
+    if let Some(factor) = cost.take_kept_factor().filter(|_| is_in_frame) {
+        newton.inherit(factor);
+    }
+    let steps = match relaxed.status == Status::Stalled {
         true => affordable_steps(cost).clamp(LEAST_STEPS, REFINEMENT_STEPS),
         false => REFINEMENT_STEPS,
     };

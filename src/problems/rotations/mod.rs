@@ -7,7 +7,7 @@ mod rounding;
 use super::answer::{Answer, RoundingOptions, relax_and_round, with_time_limit};
 use super::application::{Application, Description};
 use super::information::WEIGHT_SHARE;
-use super::network::Network;
+use super::network::{Edge, Network};
 use super::{PoseEstimate, PoseGraph, Poses, Trajectory, so3, tightness};
 use crate::Result;
 use crate::linalg::SparseMatrix;
@@ -91,7 +91,11 @@ impl Application for Rotations<'_> {
     ) -> Result<Answer<PoseEstimate>> {
         let (graph, options) = (self.graph, self.options);
         let (network, components) = Network::new(graph, false, &[])?;
-        if is_path_like(&network, settings) {
+        // If every pose is fixed, the Laplacian is a constant that rounding may hide.
+        let is_constant = network.edges.iter().map(Edge::is_loop).min() == Some(true);
+        let is_free =
+            settings.method() == Method::Auto && settings.certifier() != Certifier::Lanczos;
+        if is_free && (is_constant || is_path_like(&network)) {
             return Poses::without_translations(graph, options).solve_with(settings, control);
         }
         let problem = relaxation(&network)?;
@@ -128,12 +132,11 @@ impl Application for Rotations<'_> {
     }
 }
 
-/// Whether the graph is a long path with few closures, and the choice of solver is free. Sweeps
-/// are slow along such a path and its Cholesky factor is cheap, so it is solved as poses are.
-fn is_path_like(network: &Network, settings: &Settings) -> bool {
+/// Whether the graph is a long path with few closures. Sweeps are slow along such a path and
+/// its Cholesky factor is cheap, so it is solved as poses are.
+fn is_path_like(network: &Network) -> bool {
     let closures = network.edges.len().saturating_sub(network.nodes);
-    let is_free = settings.method() == Method::Auto && settings.certifier() != Certifier::Lanczos;
-    is_free && network.nodes >= LONG_PATH && closures < MOST_CLOSURES.min(network.nodes / 5)
+    network.nodes >= LONG_PATH && closures < MOST_CLOSURES.min(network.nodes / 5)
 }
 
 /// Minimises with the connection Laplacian.

@@ -6,6 +6,7 @@
 //! uncertainty of the fitted poses admits those of the other measurements that agree.
 
 mod corroboration;
+mod starts;
 mod studentized;
 
 use std::f64::consts::{PI, TAU};
@@ -39,6 +40,10 @@ const TAILS: f64 = 4.0;
 /// of the stated variance.
 const LEAST_RESIDUALS: usize = 10;
 const LEAST_VARIANCE: f64 = 1e-4;
+
+/// The variance is also at least this share of that of the trusted edges. Exact closures on biased
+/// odometry agree with each other, and only the first and the last of a stretch have a residual.
+const ODOMETRY_SHARE: f64 = 0.1;
 
 /// A measurement is admitted if a false one is this many times less likely to fit as well, over all
 /// the false ones. With 10, MIT loses four true closures to two false ones, and with 1 it admits one.
@@ -90,7 +95,7 @@ pub(super) fn outliers<const B: usize>(
         stop,
     };
     let (mut weights, variances) = search.corroborated();
-    match search.select(&mut weights, variances) {
+    match search.choose(&mut weights, variances) {
         Ok(()) | Err(Error::Stopped(_)) => {}
         Err(error) => return Err(error),
     }
@@ -110,19 +115,50 @@ struct Search<'a, const B: usize> {
     stop: &'a Stop,
 }
 
+/// What the minimum of χ² over the kept edges shows.
+struct Fit {
+    /// The term of χ² and the studentized residual of every edge.
+    terms: Vec<f64>,
+    tests: Vec<Studentized>,
+    /// As for [`Search::variances`].
+    variances: [Option<f64>; 2],
+}
+
+/// The variance to assume, over the stated one, if the residuals have `shown` this one.
+fn believed(shown: f64) -> f64 {
+    shown.max((BELIEVED * shown).min(1.0)).max(LEAST_VARIANCE)
+}
+
 impl<const B: usize> Search<'_, B> {
     /// Removes and admits edges until the kept edges agree, and no other edge agrees with them.
     /// `cycle_variances` are those that the short cycles show, which no false edge distorts.
-    fn select(&self, weights: &mut Vec<f64>, cycle_variances: [f64; 2]) -> Result<()> {
+    fn select(
+        &self,
+        weights: &mut Vec<f64>,
+        corroborated: &[f64],
+        cycle_variances: [f64; 2],
+    ) -> Result<Fit> {
         let mut rng = random::generator(self.settings.seed, &Local);
         let (first, mut removals) = (weights.clone(), vec![0; weights.len()]);
         let (mut previous, mut probed) = (None, [f64::INFINITY; 2]);
-        for _ in 0..ROUNDS {
+        let (mut rounds_left, mut is_near) = (ROUNDS, false);
+        loop {
             let cost = self.cost(weights)?;
-            let mut point = self.fit(&cost, previous.take());
-            let Some(tests) = studentize(self, &cost, weights, &point, &mut rng) else {
-                break;
+            let start = match previous.take() {
+                Some(point) if is_near => point,
+                other => self.start(&cost, other),
             };
+            let mut newton = ChiSquared::newton(self.graph, &cost, start);
+            newton.minimize(NEWTON_STEPS, LEAST_GAIN, self.stop);
+            newton.take_factor();
+            let mut point = newton.point;
+            let Some(tests) = studentize(self, &cost, weights, &point, &mut rng) else {
+                let failure =
+                    Error::invalid("pose graph", "its weights are too far apart for --robust");
+                return Err(self.stop.reason().map_or(failure, Error::Stopped));
+            };
+            let term = |edge| Residual::at(self.graph, edge, &point).term();
+            let terms = self.network.edges.iter().map(term).collect();
             let shown = self.variances(&tests, &first, weights);
             let kept = || (0..tests.len()).filter(|&k| weights[k] > 0.0);
             let mut next = weights.clone();
@@ -140,7 +176,6 @@ impl<const B: usize> Search<'_, B> {
                 }
                 probed = least;
             }
-            let believed = |shown: f64| shown.max((BELIEVED * shown).min(1.0)).max(LEAST_VARIANCE);
             let variances = shown.map(|it| it.map_or(1.0, believed));
             if next == *weights {
                 let thresholds = self.thresholds(variances.map(|it| VARIANCE_MARGIN * it));
@@ -159,16 +194,23 @@ impl<const B: usize> Search<'_, B> {
                 kept().for_each(|k| removals[k] += u8::from(next[k] == 0.0));
             }
             if next == *weights {
-                for k in self.admitted(&tests, weights, variances, &point) {
+                let is_favoured = |k: usize| corroborated[k] > 0.0 && removals[k] == 0;
+                for k in self.admitted(&tests, weights, is_favoured, variances, &point) {
                     next[k] = f64::from(removals[k] < MOST_REMOVALS);
                 }
             }
-            if next == *weights {
-                break;
+            if next == *weights || rounds_left == 0 {
+                return Ok(Fit {
+                    terms,
+                    tests,
+                    variances: shown,
+                });
             }
-            (*weights, previous) = (next, Some(point));
+            // Admitting edges that the others predict well hardly moves the minimum.
+            let is_slight = |k: usize| next[k] > weights[k] && tests[k].is_checked;
+            is_near = (0..next.len()).all(|k| next[k] == weights[k] || is_slight(k));
+            (*weights, previous, rounds_left) = (next, Some(point), rounds_left - 1);
         }
-        Ok(())
     }
 
     /// The index of the class of edge k. A trusted edge counts as a closure.
@@ -188,8 +230,8 @@ impl<const B: usize> Search<'_, B> {
         }
     }
 
-    /// A minimum of χ², from the chordal start or else from the `previous` poses if those are better.
-    fn fit(&self, cost: &PoseCost, previous: Option<Point<B>>) -> Point<B> {
+    /// Poses of low chordal cost, from the chordal start or from the `previous` poses if those are better.
+    fn start(&self, cost: &PoseCost, previous: Option<Point<B>>) -> Point<B> {
         let starts = [
             Some(chordal::start(cost, self.stop)),
             previous.map(|it| it.rotations),
@@ -201,24 +243,24 @@ impl<const B: usize> Search<'_, B> {
         let best = methods.min_by(|a, b| a.point.cost.total_cmp(&b.point.cost));
         let mut newton = best.expect("there is a chordal start");
         newton.minimize(NEWTON_STEPS, LEAST_GAIN.sqrt(), self.stop);
-        let mut newton = ChiSquared::newton(self.graph, cost, newton.point);
-        newton.minimize(NEWTON_STEPS, LEAST_GAIN, self.stop);
         newton.point
     }
 
     /// For each class, the variance that its median residual shows over the stated variance, among
     /// the edges that have a weight `now` or had one at `first`.
     fn variances(&self, tests: &[Studentized], first: &[f64], now: &[f64]) -> [Option<f64>; 2] {
-        [Class::Closure, Class::Sighting].map(|class| {
+        let shown = |class: Option<Class>| {
             let counts = |&k: &usize| {
-                self.classes[k] == Some(class) && first[k] + now[k] > 0.0 && tests[k].is_checked
+                self.classes[k] == class && first[k] + now[k] > 0.0 && tests[k].is_checked
             };
             let statistics = (0..tests.len()).filter(counts).map(|k| tests[k].statistic);
             let is_known = statistics.clone().count() >= LEAST_RESIDUALS;
             // The median of the χ² distribution is about its degrees of freedom less 2/3.
-            let expected = self.freedoms(class as usize) as f64 - 2.0 / 3.0;
-            Some(quantile(statistics, 0.5).filter(|_| is_known)? / expected)
-        })
+            let freedoms = self.freedoms(class.unwrap_or(Class::Closure) as usize);
+            Some(quantile(statistics, 0.5).filter(|_| is_known)? / (freedoms as f64 - 2.0 / 3.0))
+        };
+        let least = ODOMETRY_SHARE * shown(None).unwrap_or(0.0);
+        [Class::Closure, Class::Sighting].map(|class| Some(shown(Some(class))?.max(least)))
     }
 
     /// For each class, the largest term of χ² that a true measurement of this variance has.
@@ -286,11 +328,12 @@ impl<const B: usize> Search<'_, B> {
     ///
     /// Where the fit is uncertain, false edges pass the threshold too. So an edge needs a high
     /// likelihood ratio against a measurement of a random pose in the map, unless no edge is left
-    /// that fails.
+    /// that fails. If none has that ratio, the likeliest of the favoured edges that pass are admitted.
     fn admitted(
         &self,
         tests: &[Studentized],
         weights: &[f64],
+        is_favoured: impl Fn(usize) -> bool,
         variances: [f64; 2],
         point: &Point<B>,
     ) -> Vec<usize> {
@@ -323,9 +366,15 @@ impl<const B: usize> Search<'_, B> {
                 || (is_likely && tests[k].misfit <= thresholds[self.class_of(k)])
         };
         let convincing = Vec::from_iter(others().filter(is_convincing));
-        match convincing.is_empty() && others().all(passes) {
-            true => others().collect(),
-            false => convincing,
+        if !convincing.is_empty() {
+            return convincing;
+        } else if others().all(passes) {
+            return others().collect();
         }
+        let favoured = || others().filter(|&k| is_favoured(k) && passes(k));
+        let least = favoured().map(likelihood_ratio).fold(0.0, f64::max) / ADMISSION_ODDS;
+        favoured()
+            .filter(|&k| likelihood_ratio(k) >= least)
+            .collect()
     }
 }
