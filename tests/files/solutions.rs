@@ -201,3 +201,12 @@ fn what_could_not_be_read_back_is_not_written() {
     assert!(files.iter().all(|file| file.write(&path).is_err()));
     assert!(!path.exists());
 }
+
+/// Four poses along x, three sightings of (2, 3), and then one false closure.
+#[test]
+fn a_saved_solution_with_landmarks_and_outliers_opens_whole() {
+    let file = solution(include_bytes!("samples/landmarks.npz")).unwrap();
+    let landmark = file.landmarks.unwrap();
+    assert!((landmark[[0, 0]] - 2.0).hypot(landmark[[0, 1]] - 3.0) < 1e-9);
+    assert_eq!(file.outliers.unwrap().to_vec(), [6]);
+}
