@@ -142,6 +142,16 @@ def test_data_that_is_symmetric_or_dependent_only_to_rounding_counts_as_such(for
     assert problem.value == pytest.approx(least, rel=1e-5) and np.allclose(x.value, x.value.T)
 
 
+def test_a_coefficient_that_is_taken_for_zero_gives_no_false_bound():
+    # The cost is X[0, 0] + s / 2**36, whose least value is -1.
+    x, s, t = cp.Variable((2, 2), PSD=True), cp.Variable(), cp.Variable()
+    cost = x[0, 0] + (1 + 2.0**-36) * s - t
+    problem = cp.Problem(cp.Minimize(cost), [s == t, s >= -(2.0**36), s <= 0])
+    problem.solve(solver=Solver())
+    bound = problem.solver_stats.extra_stats.bound
+    assert bound is None or bound <= -1
+
+
 def test_a_matrix_inequality_is_solved_by_its_dual():
     # The largest eigenvalue of a cycle is 2, and its symmetry makes y = 0 optimal.
     y, cycle = cp.Variable(11), np.roll(np.eye(11), 1, axis=1)

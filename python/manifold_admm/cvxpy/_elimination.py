@@ -87,6 +87,8 @@ class Elimination:
         self.is_free = given.kinds == FREE
         self._is_rounded = np.zeros(len(self.rows), bool)
         self._backward_error = ROUNDING
+        self.is_altered = False
+        """Whether a coefficient that was taken for zero may be more than a rounding error."""
         self._steps: list[_Step] = []
         most_entries = _MOST_FILL * given.matrix.nnz
         while len(self._steps) < _MOST_STEPS and self.matrix.nnz <= most_entries:
@@ -201,21 +203,25 @@ class Elimination:
         )
         sides = self.right_sides[others]
         terms = np.abs(sides) + spread @ np.abs(shifts)
-        self.right_sides = self._without_noise(sides - coupling @ shifts, terms, 0.0)
+        self.right_sides = self._without_noise(sides - coupling @ shifts, terms, None)
         self.leeway = self.leeway[others] + spread @ (self.leeway[rows] / np.abs(pivots))
         self.is_free[columns] = False
 
-    def _without_noise(self, sums: Array, terms: Array, largest: Array | float) -> Array:
+    def _without_noise(self, sums: Array, terms: Array, largest: Array | None) -> Array:
         """Makes the sums zero that have cancelled, given the sizes of their `terms`.
 
         Otherwise a dependent equality would become a constraint made of rounding errors, and a
         matrix that is symmetric only to rounding would let X - X.T undo its constraint. A small
-        entry of such a matrix has the rounding error of the `largest`, so it cancels less.
+        entry of such a matrix has the rounding error of the `largest`, so it cancels less. Right-hand
+        sides have no `largest`, and `rounding_error` covers all that they lose.
         """
         shares = np.abs(sums) / np.where(sums == 0, 1, terms)
         is_noise = shares <= CANCELLATION
         self._backward_error = shares.max(initial=self._backward_error, where=is_noise)
-        is_noise |= (shares <= _PARTIAL_CANCELLATION) & (np.abs(sums) <= ROUNDING * largest)
+        if largest is not None:
+            is_rounding = np.abs(sums) <= ROUNDING * np.maximum(largest, terms)
+            self.is_altered |= bool((is_noise & ~is_rounding).any())
+            is_noise |= (shares <= _PARTIAL_CANCELLATION) & is_rounding
         return np.where(is_noise, 0.0, sums)
 
     def point(self, reduced: Array, is_ray: bool) -> Array:

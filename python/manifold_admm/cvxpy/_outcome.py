@@ -170,6 +170,7 @@ def _judged(translation: Translation, found: Result) -> Outcome:
     objective = float(model.cost @ answer.x + model.offset)
     # The library's bound on the dual form shows that x is feasible, and not that it is optimal.
     limit = translation.feasible_objective(found) if translation.is_dual else found.bound
+    limit = None if translation.is_altered else limit
     bound = None if limit is None else translation.value(limit) - answer.rounding_error
     lower = dual_value + model.offset - answer.rounding_error if bound is None else bound
     errors = [

@@ -166,6 +166,11 @@ class Translation:
             point[self._scalars] = found.scalars
         return point
 
+    @property
+    def is_altered(self) -> bool:
+        """Whether the program differs from the model by more than rounding errors."""
+        return self._form.is_altered
+
     def feasible_objective(self, found: Result) -> float | None:
         """A value that the program is proved to reach, if the factor can be made to fit exactly.
 
