@@ -2,7 +2,7 @@
 
 use manifold_admm::linalg::LinearForm;
 use manifold_admm::ndarray::{Array1, Array2, array};
-use manifold_admm::sdp::{Program, ProgramBuilder, Settings, Solution, Status};
+use manifold_admm::sdp::{Control, Program, ProgramBuilder, Settings, Solution, Status};
 
 use crate::assert_reaches;
 use crate::certificate::is_definite;
@@ -142,4 +142,51 @@ fn a_long_truss_reaches_its_least_compliance() {
     let solution = builder.build().unwrap().solve(&settings).unwrap();
     assert!([Status::Optimal, Status::Converged].contains(&solution.status));
     assert!((solution.objective / 126.0_f64.powi(2) - 1.0).abs() < 3e-4);
+}
+
+/// With u = a√X₀₀, the constraint needs X₁₁ ≥ ((1 + u²)/2u)², which is 1 at u = 1.
+#[test]
+fn a_row_of_any_scale_grows_to_its_optimum() {
+    for a in [1.0, 1e-6, 1e-10, 1e10] {
+        let form = LinearForm::new([(0, 0, -a * a), (0, 1, 2.0 * a)]);
+        assert_reaches(
+            &solve(Program::minimize(2, entry(1, 1)).equal(form, 1.0)),
+            -1.0,
+            1.0,
+        );
+    }
+}
+
+/// Each minimum is 1, and is the difference of far larger terms.
+#[test]
+fn terms_that_cancel_hide_no_error_of_a_converged_objective() {
+    let square = |w: f64, own: f64| LinearForm::new([(0, 0, w + own), (0, 1, -2.0 * w), (1, 1, w)]);
+    let assert_honest = |solution: Solution| {
+        let is_solved = [Status::Optimal, Status::Converged].contains(&solution.status);
+        assert!(
+            !is_solved || (solution.objective - 1.0).abs() < 1e-2,
+            "{solution:?}"
+        );
+    };
+    let penalised = Program::minimize(2, square(1e9, 1.0)).at_least(entry(0, 0), 1.0);
+    for iterations in [2, 3, 4, 1000] {
+        let settings = Settings::builder().max_iters(iterations).build().unwrap();
+        assert_honest(penalised.clone().build().unwrap().solve(&settings).unwrap());
+    }
+    for (side, size) in [(1.0, 1e8), (1e-6, 1e4)] {
+        let builder = Program::minimize(2, square(1.0 / side, 0.0));
+        let program = builder.at_least(square(1.0, 0.0), side).build().unwrap();
+        let control = Control::new().start(size * array![[1.0, 0.1], [1.0, -0.1]]);
+        assert_honest(program.solve_with(&Settings::default(), control).unwrap());
+    }
+}
+
+#[test]
+fn a_ray_does_not_make_a_barely_infeasible_program_unbounded() {
+    let difference = LinearForm::new([(1, 1, 1.0), (2, 2, -1.0)]);
+    let builder = Program::maximize(3, entry(0, 0))
+        .at_least(difference.clone(), 1.0)
+        .at_most(difference, 0.0)
+        .at_least(entry(1, 1), 1e6);
+    assert!([Status::Infeasible, Status::Stalled].contains(&solve(builder).status));
 }

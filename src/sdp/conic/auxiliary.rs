@@ -20,7 +20,9 @@ const SHIFT_ERROR: f64 = 0.3;
 
 /// A ray that is not proved must rule out every point whose norm is up to this many times the scale of
 /// the program. Interior-point solvers use the same threshold.
-const RAY_REACH: f64 = 1e8;
+pub(super) const RAY_REACH: f64 = 1e8;
+/// Its slack must also be semidefinite to this share of the terms of each row.
+const RAY_BACKWARD_ERROR: f64 = 1e-6;
 /// A proof of a Farkas ray is tried once the ray rules out traces this many times the present trace.
 const PROVABLE_REACH: f64 = 30.0;
 
@@ -76,12 +78,17 @@ impl<'a> Run<'a, '_> {
         Ok(None)
     }
 
-    /// Iterates without a cost until the point is feasible, or the multipliers grow along a ray.
-    pub(super) fn seek_feasible_point(&mut self, iterate: &mut Iterate<'a>) -> Result<Feasibility> {
+    /// Iterates without a cost until the point is feasible to the `tolerance`, or the multipliers grow along a ray.
+    pub(super) fn seek_feasible_point(
+        &mut self,
+        iterate: &mut Iterate<'a>,
+        tolerance: f64,
+    ) -> Result<Feasibility> {
         let (constraints, stop) = (iterate.constraints, iterate.context.stop);
         let known = DualPoint::by_dominance(iterate.context, constraints, 0.0).map(|found| found.0);
         let mut interior = known.map(Some);
-        while iterate.errors.infeasibility > iterate.context.settings.tolerance {
+        iterate.tolerance = tolerance;
+        while iterate.errors.infeasibility > tolerance {
             if iterate.penalty.idle_iterations > PATIENCE || !self.step(iterate)? {
                 return Ok(Feasibility::Unknown);
             }
@@ -108,6 +115,7 @@ impl<'a> Run<'a, '_> {
             let delta = point.value / (RAY_REACH * trace);
             let may_be_ray = !constraints.unconstrained.is_empty() && errors.deficit < delta;
             if may_be_ray
+                && iterate.has_backward_error_under(RAY_BACKWARD_ERROR, point.value, stop)?
                 && self
                     .reporter
                     .certifying(|| point.is_within(delta, &mut self.prover, stop))

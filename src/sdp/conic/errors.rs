@@ -25,8 +25,6 @@ pub(super) struct Errors {
     /// The mean diagonal entry of the unconstrained rows. It is at least 1 if there is a group, or if
     /// X = 0 is feasible.
     pub size: f64,
-    /// The size of the terms of the cost, ‖DCD‖_F, where D² is the diagonal of X.
-    pub terms: f64,
     /// Minus the lowest eigenvalue of the slack, or zero.
     pub deficit: f64,
     /// The violations times the norm of the cost, the deficit on the range of X times the trace, and
@@ -45,8 +43,8 @@ impl Errors {
     }
 
     /// The larger of the gap and the infeasibility, each over what is allowed.
-    pub(super) fn excess(&self, allowed: f64, tolerance: f64) -> f64 {
-        (self.gap(self.trace) / allowed).max(self.infeasibility / tolerance)
+    pub(super) fn excess(&self, tolerance: f64) -> f64 {
+        (self.gap(self.trace) / self.allowed).max(self.infeasibility / tolerance)
     }
 }
 
@@ -56,6 +54,14 @@ pub(super) struct PanelSlack<'a> {
     entries: Option<&'a Array2<f64>>,
     /// The diagonal of Λ + εU.
     diagonal: Vec<f64>,
+}
+
+impl PanelSlack<'_> {
+    /// The magnitude of each diagonal entry of the matrix, plus that of Λ + εU.
+    pub(super) fn diagonal_sizes(&self) -> impl Iterator<Item = f64> {
+        let own = self.matrix.diagonal().into_iter().zip(&self.diagonal);
+        own.map(|(own, multiplier)| own.abs() + multiplier.abs())
+    }
 }
 
 impl SymmetricOperator for PanelSlack<'_> {
@@ -78,7 +84,7 @@ impl SymmetricOperator for PanelSlack<'_> {
 
 impl Iterate<'_> {
     /// The slack on each panel, where the `groups` have these multipliers.
-    fn slacks(&self, groups: &[f64]) -> Vec<PanelSlack<'_>> {
+    pub(super) fn slacks(&self, groups: &[f64]) -> Vec<PanelSlack<'_>> {
         let multiplier = |&group: &usize| groups.get(group).copied().unwrap_or(self.shift);
         let slack = |(at, matrix): (usize, _)| PanelSlack {
             matrix,
@@ -138,8 +144,6 @@ impl Iterate<'_> {
         let (constraints, problem, factor) =
             (self.constraints, self.context.problem, self.factor());
         let mut diagonal = Vec::from_iter(factor.outer_iter().map(|row| row.dot(&row)));
-        let mut squares = vec![0.0; constraints.right_sides.len() + 1];
-        constraints.forms.add_squared_norms(&diagonal, &mut squares);
         for panel in constraints
             .panels
             .list
@@ -160,12 +164,9 @@ impl Iterate<'_> {
 
         // The rounding floor follows X down, except for a cost that is zero to that floor.
         let cost = self.cost_weight * self.values(&self.factors)[self.dual.penalised.len()];
-        let (whole, floor) = (problem.rounding_floor(), size * problem.rounding_floor());
-        let floor = if cost.abs() <= floor {
-            whole.max(floor)
-        } else {
-            floor
-        };
+        let whole = problem.rounding_floor();
+        let floor = size.min(1.0) * whole;
+        let floor = if cost.abs() <= floor { whole } else { floor };
         let of_groups = constraints.groups.iter().zip(&self.dual.groups);
         let of_penalised = constraints.penalised.iter().zip(&self.dual.penalised);
         // In these units the face adds half the penalty times its squared violation to the cost.
@@ -186,7 +187,6 @@ impl Iterate<'_> {
                 .max(least * self.rows())
                 .max(f64::MIN_POSITIVE),
             size,
-            terms: squares[constraints.right_sides.len()].sqrt(),
             primal: (residual * constraints.cost_norm)
                 .hypot(face_unit * constraints.face.violation(&factor)),
             ..Errors::default()

@@ -38,6 +38,8 @@ pub(super) struct Iterate<'a> {
     /// θ and ε. They are 1 and 0, except in a search for a ray or for an interior point of the dual.
     pub cost_weight: f64,
     pub shift: f64,
+    /// The infeasibility at which the penalty need rise no further.
+    pub tolerance: f64,
     /// The factor of each panel.
     pub factors: Vec<Array2<f64>>,
     /// The same on their principal axes and with any negative curvature added, for the next subproblem.
@@ -75,6 +77,7 @@ impl<'a> Iterate<'a> {
             constraints,
             cost_weight: f64::from(constraints.has_cost),
             shift: 0.0,
+            tolerance: context.settings.tolerance,
             next_factors: Vec::new(),
             factors,
             dual: Dual {
@@ -137,8 +140,7 @@ impl<'a> Iterate<'a> {
         (self.factors, self.dual.penalised, self.dual.entries) = (factors, penalised, entries);
         (self.iterations, self.work) = (self.iterations + 1, self.work + work);
         self.measure(residual, true, stop)?;
-        self.penalty
-            .update(&self.errors, self.context.settings.tolerance);
+        self.penalty.update(&self.errors, self.tolerance);
         Ok(())
     }
 

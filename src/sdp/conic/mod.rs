@@ -4,6 +4,7 @@
 //! `dual_point` turns its multipliers into a proof.
 
 mod auxiliary;
+mod backward_error;
 mod dual_point;
 mod errors;
 mod iterate;
@@ -19,7 +20,7 @@ use super::cost_model::solver_bytes;
 use super::reporter::Reporter;
 use super::{Certificate, Control, Evidence, Method, Phase, Solution, Status, tuning};
 use crate::{Error, Result, Stop, StopReason};
-use auxiliary::Feasibility;
+use auxiliary::{Feasibility, RAY_REACH};
 use dual_point::DualPoint;
 use iterate::Iterate;
 pub(crate) use nonnegative::DENSE_BYTES;
@@ -32,9 +33,8 @@ const SHORT_PATIENCE: u32 = 25;
 /// present trace, and unbounded if its trace is this many times what the data suggest.
 const SUSPECT_DUAL: f64 = 10.0;
 const SUSPECT_TRACE: f64 = 1e3;
-/// The terms of the cost may all vanish at the optimum, so they count as at least this share of its norm.
-/// A larger share would let one huge coefficient hide the rest of the objective.
-const LEAST_TERMS: f64 = 1e-4;
+/// The backward error of the slack may be this many times the tolerance, as that of one constraint may.
+const DUAL_BACKWARD_ERROR: f64 = 10.0;
 
 /// Solves until the stop of `control` fires. The context's stop, for the iterations, fires earlier.
 pub(super) fn solve(
@@ -149,8 +149,8 @@ impl<'a> Run<'a, '_> {
 
     /// Solves a program that has no cost. Any feasible point is optimal, with multipliers of zero.
     fn satisfy(mut self, mut iterate: Iterate<'a>) -> Result<Solution> {
-        let constraints = iterate.constraints;
-        let status = match self.seek_feasible_point(&mut iterate)? {
+        let (constraints, tolerance) = (iterate.constraints, iterate.context.settings.tolerance);
+        let status = match self.seek_feasible_point(&mut iterate, tolerance)? {
             Feasibility::Infeasible(proof) => return Ok(self.infeasible(&iterate, proof)),
             Feasibility::Feasible => Status::Optimal,
             Feasibility::Unknown => self.limit(iterate.context).unwrap_or(Status::Stalled),
@@ -236,7 +236,7 @@ impl<'a> Run<'a, '_> {
         }
         self.seek_interior(iterate, stop)?;
         let Some(price) = self.price(iterate) else {
-            let has_converged = self.has_converged(iterate, errors.allowed, stop);
+            let has_converged = self.has_converged(iterate, stop)?;
             iterate.failures += u32::from(!has_converged);
             return Ok(has_converged.then(|| self.finish(Status::Converged, iterate, None)));
         };
@@ -266,14 +266,15 @@ impl<'a> Run<'a, '_> {
     }
 
     /// Whether the slack is shown to be so near to semidefinite that, at the present trace, the gap is
-    /// at most `allowed`.
-    fn has_converged(&mut self, iterate: &Iterate<'a>, allowed: f64, stop: &Stop) -> bool {
+    /// within the tolerance; and is that near in each row's own terms too.
+    fn has_converged(&mut self, iterate: &Iterate<'a>, stop: &Stop) -> Result<bool> {
         let (errors, point) = (iterate.errors, DualPoint::of(iterate));
-        let delta = (allowed - errors.gap(0.0)) / errors.trace;
-        errors.excess(allowed, iterate.context.settings.tolerance) <= 1.0
-            && self
-                .reporter
-                .certifying(|| point.is_within(delta, &mut self.prover, stop))
+        let tolerance = iterate.context.settings.tolerance;
+        let delta = (errors.allowed - errors.gap(0.0)) / errors.trace;
+        let (share, value) = (DUAL_BACKWARD_ERROR * tolerance, errors.allowed / tolerance);
+        Ok(excess(iterate) <= 1.0
+            && iterate.has_backward_error_under(share, value, stop)?
+            && (self.reporter).certifying(|| point.is_within(delta, &mut self.prover, stop)))
     }
 
     /// Tests each suspicion once. Returns the solution of a program that is infeasible or unbounded.
@@ -287,7 +288,10 @@ impl<'a> Run<'a, '_> {
         if may_be_unbounded && !self.has_sought_ray && self.interior.is_none() {
             (ray, self.has_sought_ray) = (self.find_ray(iterate)?, true);
         }
-        if (may_be_infeasible || ray.is_some()) && self.is_feasible.is_none() {
+        if ray.is_some() || (may_be_infeasible && self.is_feasible.is_none()) {
+            // A ray shows nothing without a point that is as accurate.
+            let tolerance = iterate.context.settings.tolerance;
+            let tolerance = tolerance.min(ray.as_ref().map_or(tolerance, |_| RAY_REACH.recip()));
             let zeros = (
                 vec![0.0; iterate.dual.penalised.len()],
                 iterate.constraints.first_entry_multipliers(&[])?,
@@ -297,7 +301,7 @@ impl<'a> Run<'a, '_> {
                     .auxiliary(0.0, 0.0),
                 false => iterate.auxiliary(0.0, 0.0),
             };
-            self.is_feasible = Some(match self.seek_feasible_point(&mut search)? {
+            self.is_feasible = Some(match self.seek_feasible_point(&mut search, tolerance)? {
                 Feasibility::Infeasible(proof) => return Ok(Some(self.infeasible(&search, proof))),
                 Feasibility::Feasible => true,
                 Feasibility::Unknown => false,
@@ -341,8 +345,8 @@ impl<'a> Run<'a, '_> {
             status = Status::Interrupted;
         } else if self.is_proved(iterate, best.as_ref()) {
             status = Status::Optimal;
-        } else if self.may_converge(iterate)
-            && self.has_converged(iterate, allowed_without_bound(iterate), &stop)
+        } else if !iterate.constraints.unconstrained.is_empty()
+            && self.has_converged(iterate, &stop)?
         {
             (status, best) = (Status::Converged, None);
         }
@@ -360,13 +364,6 @@ impl<'a> Run<'a, '_> {
             solution.warnings.push(format!("{cause}. {advice}"));
         }
         Ok(solution)
-    }
-
-    /// Where a bound is certain to exist, a gap that is short of the tolerance is a stall, unless the
-    /// objective is zero.
-    fn may_converge(&self, iterate: &Iterate<'a>) -> bool {
-        !iterate.constraints.unconstrained.is_empty()
-            || allowed_without_bound(iterate) > iterate.errors.allowed
     }
 
     fn snapshot_if_due(&mut self, iterate: &Iterate<'a>) {
@@ -427,7 +424,7 @@ impl<'a> Run<'a, '_> {
                 _ => errors
                     .cost
                     .abs()
-                    .max(allowed_without_bound(iterate) / iterate.context.settings.tolerance),
+                    .max(errors.allowed / iterate.context.settings.tolerance),
             };
             let delta = errors
                 .deficit
@@ -443,22 +440,8 @@ impl<'a> Run<'a, '_> {
     }
 }
 
-/// The gap that counts as converged. An objective that is zero to within the tolerance has no relative
-/// gap, so the size of its terms then takes its place.
-fn allowed_without_bound(iterate: &Iterate<'_>) -> f64 {
-    let errors = iterate.errors;
-    let least = LEAST_TERMS * iterate.constraints.cost_norm * errors.size;
-    let of_terms = iterate.context.settings.tolerance * errors.terms.max(least);
-    match errors.cost.abs() <= of_terms {
-        true => of_terms.max(errors.allowed),
-        false => errors.allowed,
-    }
-}
-
 /// The errors of an iterate over those that count as converged.
 fn excess(iterate: &Iterate<'_>) -> f64 {
     let tolerance = iterate.context.settings.tolerance;
-    iterate
-        .errors
-        .excess(allowed_without_bound(iterate), tolerance)
+    iterate.errors.excess(tolerance)
 }

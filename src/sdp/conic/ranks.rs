@@ -20,7 +20,7 @@ use crate::{Error, Result, Stop};
 /// The rank of a start. Searches for negative curvature raise it within a few outer iterations.
 const FIRST_RANK: usize = 8;
 /// Up to this order, all the eigenvalues of a block cost less than a search by products.
-const DENSE_ORDER: usize = 64;
+pub(super) const DENSE_ORDER: usize = 64;
 /// An eigenvalue gets a step if it costs this share of the estimated gap. Most of that gap comes from
 /// violations, so with a share above 2, `theta` never leaves its first saddle point on a torus.
 const NOISE_SHARE: f64 = 0.1;
@@ -108,6 +108,18 @@ fn stacked(blocks: impl IntoIterator<Item = Array2<f64>>, shape: (usize, usize))
     whole
 }
 
+/// The diagonal blocks of this `order` of an `operator` that has no other entries, one under another.
+pub(super) fn dense_blocks(
+    operator: &impl SymmetricOperator<Scalar = f64>,
+    order: usize,
+) -> Array2<f64> {
+    let identity = |(i, j): (usize, usize)| f64::from(i % order == j);
+    let identities = Array2::from_shape_fn((operator.size(), order), identity);
+    let mut blocks = identities.zeros_like();
+    operator.apply(identities.view(), blocks.view_mut());
+    blocks
+}
+
 /// One search of all panels for negative curvature.
 pub(super) struct Curvature<'a> {
     iterate: &'a Iterate<'a>,
@@ -168,10 +180,7 @@ impl<'a> Curvature<'a> {
             let found = self.search(slack)?;
             return Ok(self.stepped(panel, factor.view(), &found, &stiffness));
         }
-        let identity = |(i, j): (usize, usize)| f64::from(i % panel.order == j);
-        let identities = Array2::from_shape_fn((factor.nrows(), panel.order), identity);
-        let (mut blocks, mut next) = (identities.zeros_like(), Vec::new());
-        slack.apply(identities.view(), blocks.view_mut());
+        let (blocks, mut next) = (dense_blocks(slack, panel.order), Vec::new());
         for first in (0..factor.nrows()).step_by(panel.order) {
             let rows = first..first + panel.order;
             let (values, vectors) = dense::symmetric_eigen(blocks.slice(s![rows.clone(), ..]));

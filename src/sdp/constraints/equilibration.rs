@@ -119,10 +119,6 @@ pub(super) fn scales(program: &Statement, known: &[Option<f64>], blocks: &[usize
     (diagonal_cost.entries).retain(|it| it.0 == it.1 && !is_constrained[it.0]);
     forms.push(Magnitudes::new(&program.cost, None, WEAK_SAY));
     drop_small_coefficients(&mut forms, known);
-    // However small the cost of such a diagonal entry is, nothing else bounds that entry.
-    let cost = &mut forms.last_mut().expect("the cost").entries;
-    cost.retain(|it| it.0 != it.1 || is_constrained[it.0]);
-    cost.extend(&diagonal_cost.entries);
     if diagonal_cost.entries.len() == 1 {
         diagonal_cost.entries.clear();
     }
@@ -146,7 +142,8 @@ pub(super) fn scales(program: &Statement, known: &[Option<f64>], blocks: &[usize
     Vec::from_iter((0..known.len()).map(|row| known[row].unwrap_or_else(|| scale(row))))
 }
 
-/// Drops the coefficients that are small even when each row has the largest coefficient of some form.
+/// Drops the coefficients that are small even when each row has the largest coefficient of some form. A row
+/// keeps its diagonal coefficients if all are small, since nothing else limits its scale.
 fn drop_small_coefficients(forms: &mut [Magnitudes], known: &[Option<f64>]) {
     let mut scales = Vec::from_iter(known.iter().map(|scale| scale.unwrap_or(1.0)));
     for _ in 0..PASSES {
@@ -164,9 +161,21 @@ fn drop_small_coefficients(forms: &mut [Magnitudes], known: &[Option<f64>]) {
             scales[row] /= shares[row].sqrt();
         }
     }
-    for form in forms {
-        let least = SMALL_COEFFICIENT * form.largest(&scales);
-        (form.entries).retain(|&(i, j, entry)| entry * scales[i] * scales[j] >= least);
+    let least = Vec::from_iter(
+        forms
+            .iter()
+            .map(|it| SMALL_COEFFICIENT * it.largest(&scales)),
+    );
+    let mut has_diagonal = vec![false; known.len()];
+    for (form, &least) in forms.iter().zip(&least) {
+        for (i, j, entry) in form.scaled(&scales) {
+            has_diagonal[i] |= i == j && entry >= least;
+        }
+    }
+    for (form, least) in forms.iter_mut().zip(least) {
+        let is_large =
+            |&(i, j, entry): &(usize, usize, f64)| entry * scales[i] * scales[j] >= least;
+        (form.entries).retain(|it| is_large(it) || (it.0 == it.1 && !has_diagonal[it.0]));
     }
 }
 

@@ -9,6 +9,10 @@ use crate::linalg::{Vector, dense};
 /// goes on until it is within 0.02% of its value if every violation must meet the tolerance.
 const WORST_VIOLATION: f64 = 10.0;
 
+/// A diagonal entry of the scaled X counts as at most this. A start that is far too large would otherwise
+/// make any violation look small.
+const LARGEST_DIAGONAL: f64 = 1e3;
+
 /// The entries of the doubly nonnegative blocks that are below zero.
 #[derive(Default)]
 pub(super) struct NegativeEntries {
@@ -67,16 +71,7 @@ impl LinearConstraints {
     /// If b is zero, all the terms may vanish at the optimum, so Xᵢᵢ then counts as at least the mean of
     /// its group, or for an unconstrained row the mean of all rows.
     pub(in crate::sdp) fn strict_infeasibility(&self, factor: &Array2<f64>) -> f64 {
-        let diagonal = Vec::from_iter(factor.outer_iter().map(|row| row.dot(&row)));
-        let mut raised = diagonal.clone();
-        let of_groups = self
-            .groups
-            .iter()
-            .map(|it| (it.rows.clone(), it.rows.clone()));
-        for (rows, among) in of_groups.chain([(self.unconstrained.clone(), 0..diagonal.len())]) {
-            let mean = diagonal[among.clone()].iter().sum::<f64>() / among.len() as f64;
-            (raised[rows].iter_mut()).for_each(|entry| *entry = entry.max(mean).max(NEGLIGIBLE));
-        }
+        let [diagonal, raised] = self.diagonals(factor);
         let (residuals, sizes) = (self.residuals(factor), self.term_sizes(&diagonal, &raised));
         let negative = self.negative_entries(factor, Some(&raised));
         let errors = self.violations(&residuals).zip(sizes);
@@ -85,10 +80,31 @@ impl LinearConstraints {
         let worst = errors.into_iter().fold(negative.worst, f64::max);
         let backward_error = mean_square.sqrt().max(worst / WORST_VIOLATION);
         // `max` ignores a NaN, which must not pass for feasibility.
-        match residuals.all_finite() && diagonal.all_finite() {
+        match residuals.all_finite() && factor.all_finite() {
             true => backward_error.max(self.infeasibility(&residuals, &negative)),
             false => f64::INFINITY,
         }
+    }
+
+    /// The diagonal of X, and the same with no entry under the mean of its neighbours.
+    fn diagonals(&self, factor: &Array2<f64>) -> [Vec<f64>; 2] {
+        let entries = factor.outer_iter().map(|row| row.dot(&row));
+        let mut diagonal = Vec::from_iter(entries);
+        (diagonal[self.unconstrained.clone()].iter_mut())
+            .for_each(|it| *it = it.min(LARGEST_DIAGONAL));
+        let mut raised = diagonal.clone();
+        let of_groups = (self.groups.iter()).map(|it| (it.rows.clone(), it.rows.clone()));
+        for (rows, among) in of_groups.chain([(self.unconstrained.clone(), 0..diagonal.len())]) {
+            let mean = diagonal[among.clone()].iter().sum::<f64>() / among.len() as f64;
+            (raised[rows].iter_mut()).for_each(|entry| *entry = entry.max(mean).max(NEGLIGIBLE));
+        }
+        [diagonal, raised]
+    }
+
+    /// The size of the terms of each constraint at `factor`, against which its violation is judged.
+    pub(in crate::sdp) fn sizes_of_terms(&self, factor: &Array2<f64>) -> Vec<f64> {
+        let [diagonal, raised] = self.diagonals(factor);
+        self.term_sizes(&diagonal, &raised)
     }
 
     /// |b| + ‖DAD‖_F for each constraint. A penalised constraint counts without its fixed traces.
