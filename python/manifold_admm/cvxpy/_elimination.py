@@ -212,8 +212,8 @@ class Elimination:
 
         Otherwise a dependent equality would become a constraint made of rounding errors, and a
         matrix that is symmetric only to rounding would let X - X.T undo its constraint. A small
-        entry of such a matrix has the rounding error of the `largest`, so it cancels less. Right-hand
-        sides have no `largest`, and `rounding_error` covers all that they lose.
+        entry of such a matrix has the rounding error of the `largest`, so it cancels less.
+        Right-hand sides have no `largest`, and `rounding_error` covers all that they lose.
         """
         shares = np.abs(sums) / np.where(sums == 0, 1, terms)
         is_noise = shares <= CANCELLATION
