@@ -274,15 +274,18 @@ impl<'a> Subproblem<'a> {
         let mut solver = Lbfgs::new().history(history).tolerance(0.0);
         let mut problem = Counted::new(ManifoldProblem::new(Euclidean::like(&start)?, self));
         let (mut state, _) = solver.init(&mut problem, ManifoldState::new().param(start))?;
+        // At the rounding floor, each line search would take dozens of gradients.
+        let work = |problem: &Counted<_>| problem.counts.values().copied().max().unwrap_or(1);
         for _ in 0..iterations {
             let norm = state.memory().ok_or(Error::MissingStart)?.gradient_norm();
-            if norm < GRADIENT_REDUCTION || state.terminated() || stop.reason().is_some() {
+            let is_spent = work(&problem) > 2 * iterations || stop.reason().is_some();
+            if norm < GRADIENT_REDUCTION || state.terminated() || is_spent {
                 break;
             }
             (state, _) = solver.next_iter(&mut problem, state)?;
         }
         let (factors, ..) = self.moved(state.get_param().ok_or(Error::MissingStart)?);
-        Ok((factors, problem.counts.values().copied().max().unwrap_or(1)))
+        Ok((factors, work(&problem)))
     }
 }
 
