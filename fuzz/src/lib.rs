@@ -54,6 +54,14 @@ pub fn graph(data: &[u8], format: Option<Format>) {
     }
 }
 
+/// Reads `data` as a partition of the nodes a, b and c.
+pub fn partition(data: &[u8]) {
+    let graph = Reader::new("path", &b"a b\nb c\n"[..]).graph().unwrap();
+    if let Some(labels) = accepted(reader(data, None).partition(graph.value.names())) {
+        assert_eq!(labels.len(), 3);
+    }
+}
+
 /// Reads `data` as a matrix.
 pub fn matrix(data: &[u8], format: Option<Format>) {
     if let Some(file) = accepted(reader(data, format).qubo()) {
