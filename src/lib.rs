@@ -90,7 +90,7 @@ mod manual {
     struct Constraints;
     #[doc = include_str!("../docs/communities.md")]
     struct Communities;
-    #[doc = include_str!("../docs/poses.md")]
+    #[doc = include_str!("../docs/poses-library.md")]
     struct Poses;
     #[doc = include_str!("../docs/extending.md")]
     struct Extending;

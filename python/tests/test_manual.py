@@ -13,8 +13,7 @@ ROOT = Path(__file__).parents[2]
 
 def test_the_snippets_of_the_readme_and_the_manual_run(monkeypatch):
     monkeypatch.chdir(ROOT)
-    names = ["python", "python-minimize", "fitting", "exact", "cvxpy", "communities", "poses"]
-    pages = ["README.md", *(f"docs/{name}.md" for name in names)]
+    pages = ["README.md", *sorted(Path("docs").glob("*.md"))]
     texts = [Path(page).read_text("utf-8") for page in pages]
     pages = [re.findall(r"^```python\n(.*?)^```", text, re.S | re.M) for text in texts]
     assert any(pages)

@@ -9,7 +9,13 @@ const COMMANDS: [&str; 5] = ["maxcut", "communities", "qubo", "rotations", "sdp"
 
 #[test]
 fn every_command_has_help_with_an_example_and_every_flag_is_in_the_manual() {
-    let (folder, manual) = (Folder::new(), include_str!("../../docs/cli.md"));
+    let (folder, manual) = (
+        Folder::new(),
+        concat!(
+            include_str!("../../docs/cli.md"),
+            include_str!("../../docs/outputs.md")
+        ),
+    );
     folder
         .run("--help")
         .exits(0)
