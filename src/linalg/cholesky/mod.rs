@@ -6,6 +6,7 @@ mod graph;
 mod panels;
 mod shifted;
 mod sparse;
+mod supernodal;
 
 pub(crate) use dense::{factor_dense, factor_in_place};
 pub(crate) use graph::BlockGraph;

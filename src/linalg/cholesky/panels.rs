@@ -9,14 +9,13 @@ use faer::linalg::triangular_solve::{
     solve_lower_triangular_in_place, solve_unit_lower_triangular_in_place,
 };
 use faer::reborrow::{Reborrow, ReborrowMut};
-use faer::sparse::linalg::cholesky::supernodal::SymbolicSupernodalCholesky;
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 
 use crate::Stop;
 
 /// The columns that are eliminated together, and the columns that one product updates. Products of
 /// this size run at the processor's peak, and take a fraction of a second at 30,000 rows.
-const PANEL: usize = 256;
+pub(super) const PANEL: usize = 256;
 const UPDATED: usize = 512;
 /// A matrix of up to this many rows is factored in one piece, in a few hundredths of a second.
 const ONE_PIECE: usize = 1500;
@@ -60,7 +59,7 @@ impl Form {
 
     /// Subtracts the first columns of `rows · D · rowsᵀ` from the lower trapezoid `target`, or from
     /// zero. D is the identity for LLᵀ, and otherwise the diagonal of `pivots`.
-    fn subtract_gram(
+    pub(super) fn subtract_gram(
         self,
         target: MatMut<'_, f64>,
         accumulate: Accum,
@@ -115,108 +114,6 @@ pub(super) fn factor_trapezoid(
         rest = trailing;
     }
     Some(())
-}
-
-/// Factors the matrix with these lower triangular `(row, column, value)` entries into `lower`, which
-/// must be zero, in the layout of `pattern`. `None` as for [`factor_trapezoid`].
-pub(super) fn factor_supernodal(
-    pattern: &SymbolicSupernodalCholesky<u32>,
-    entries: impl Iterator<Item = (usize, usize, f64)>,
-    lower: &mut [f64],
-    form: Form,
-    par: Par,
-    stop: &Stop,
-) -> Option<()> {
-    let nodes =
-        Vec::from_iter((0..pattern.n_supernodes()).map(|index| Supernode::new(pattern, index)));
-    let owners = (0..)
-        .zip(&nodes)
-        .flat_map(|(index, node)| std::iter::repeat_n(index, node.width));
-    let owners: Vec<u32> = owners.collect();
-    for (row, column, value) in entries {
-        let node = &nodes[owners[column] as usize];
-        lower[node.column(column) + node.place(row)] = value;
-    }
-
-    let (mut update, mut places) = (Vec::new(), Vec::new());
-    for node in &nodes {
-        let (panel, later) = lower[node.offset..].split_at_mut(node.height() * node.width);
-        let later_offset = node.offset + panel.len();
-        let mut panel = MatMut::from_column_major_slice_mut(panel, node.height(), node.width);
-        let par = if node.height() > PANEL { par } else { Par::Seq };
-        factor_trapezoid(panel.rb_mut(), form, par, stop)?;
-
-        // Each run of the rows below that lies within one later supernode updates its columns.
-        let mut first = 0;
-        while let Some(&column) = node.below.get(first) {
-            stop.reason().is_none().then_some(())?;
-            let (rows, target) = (
-                &node.below[first..],
-                &nodes[owners[column as usize] as usize],
-            );
-            let within = rows.partition_point(|&row| (row as usize) < target.first + target.width);
-            let count = within.min(SCATTERED);
-            update.resize(update.len().max(rows.len() * count), 0.0);
-            let update = &mut update[..rows.len() * count];
-            let product = MatMut::from_column_major_slice_mut(update, rows.len(), count);
-            let below = panel.rb().get(node.width + first.., ..);
-            form.subtract_gram(product, Accum::Replace, below, panel.rb(), par);
-
-            places.clear();
-            places.extend(rows.iter().map(|&row| target.place(row as usize)));
-            for (j, terms) in update.chunks_exact(rows.len()).enumerate() {
-                let column = &mut later[target.column(rows[j] as usize) - later_offset..];
-                for (&place, term) in places[j..].iter().zip(&terms[j..]) {
-                    column[place] += term;
-                }
-            }
-            first += count;
-        }
-    }
-    Some(())
-}
-
-/// The columns of an update that are formed at once, so that they are scattered from the cache.
-const SCATTERED: usize = 64;
-
-/// Consecutive columns of the factor that have the same rows, stored as one dense panel.
-struct Supernode<'a> {
-    first: usize,
-    width: usize,
-    /// The rows after its own, ascending.
-    below: &'a [u32],
-    /// Where the panel begins among the factor's values.
-    offset: usize,
-}
-
-impl<'a> Supernode<'a> {
-    fn new(pattern: &'a SymbolicSupernodalCholesky<u32>, index: usize) -> Self {
-        let first = pattern.supernode_begin()[index] as usize;
-        Self {
-            first,
-            width: pattern.supernode_end()[index] as usize - first,
-            below: pattern.supernode(index).pattern(),
-            offset: pattern.col_ptr_for_val()[index] as usize,
-        }
-    }
-
-    fn height(&self) -> usize {
-        self.width + self.below.len()
-    }
-
-    /// Where one of its columns begins among the factor's values.
-    fn column(&self, column: usize) -> usize {
-        self.offset + (column - self.first) * self.height()
-    }
-
-    /// Where one of its rows lies within a column.
-    fn place(&self, row: usize) -> usize {
-        if row < self.first + self.width {
-            return row - self.first;
-        }
-        let found = self.below.binary_search(&(row as u32));
-        self.width + found.expect("the symbolic factorisation has every row")
-    }
 }
 
 #[cfg(test)]

@@ -16,7 +16,8 @@ use faer::sparse::{SparseColMatRef, SymbolicSparseColMat, SymbolicSparseColMatRe
 use faer::{Conj, MatMut, MatRef, Par, Side};
 use ndarray::Array2;
 
-use super::panels::{Form, factor_supernodal};
+use super::panels::Form;
+use super::supernodal::factor_supernodal;
 use super::{BlockGraph, OperationCount, RoundingBound};
 use crate::Stop;
 use crate::linalg::parallel::{Items, Loop};
@@ -158,12 +159,9 @@ impl SparseAnalysis {
 
     /// The values of the factor of the matrix plus blockdiag(`diagonal`).
     fn numeric(&self, diagonal: &[f64], form: Form, par: Par, stop: &Stop) -> Option<Vec<f64>> {
-        // A factor of fewer entries takes under a quarter of a second, and need not be stopped.
-        const LARGE: usize = 6_000_000;
         let values = self.values_with(diagonal);
         let mut lower = resident_zeros(self.symbolic.len_val());
-        if lower.len() < LARGE || matches!(self.symbolic.raw(), SymbolicCholeskyRaw::Simplicial(_))
-        {
+        if matches!(self.symbolic.raw(), SymbolicCholeskyRaw::Simplicial(_)) {
             self.factor_at_once(&values, &mut lower, form, par)?;
         } else {
             self.factor_in_pieces(&values, &mut lower, form, par, stop)?;
@@ -311,11 +309,16 @@ mod tests {
     #[test]
     fn the_factorisation_in_pieces_agrees_with_that_of_faer() {
         let mut rng = rand::rngs::StdRng::seed_from_u64(1);
-        for (n, d) in [(900, 1), (600, 3)] {
+        let threads = rayon::ThreadPoolBuilder::new()
+            .num_threads(3)
+            .build()
+            .unwrap();
+        // The last matrix is banded, so that its elimination tree has large subtrees to share.
+        for (n, d, reach) in [(900, 1, 899), (600, 3, 597), (3000, 1, 60)] {
             let mut edge = |k| {
                 (
                     k % n,
-                    (k + rng.random_range(d..n - d)) % n,
+                    (k + rng.random_range(d..reach)) % n,
                     rng.random_range(-1.0..1.0),
                 )
             };
@@ -327,8 +330,10 @@ mod tests {
                 let entry = |k: usize| if k / d % d == k % d { shift } else { 0.1 };
                 let values = analysis.values_with(&Vec::from_iter((0..n * d).map(entry)));
                 let [mut ours, mut theirs] = [0; 2].map(|_| vec![0.0; analysis.symbolic.len_val()]);
-                let in_pieces =
-                    analysis.factor_in_pieces(&values, &mut ours, form, Par::Seq, &Stop::new());
+                let par = if shift < 0.0 { Par::Seq } else { Par::rayon(3) };
+                let in_pieces = threads.install(|| {
+                    analysis.factor_in_pieces(&values, &mut ours, form, par, &Stop::new())
+                });
                 let at_once = analysis.factor_at_once(&values, &mut theirs, form, Par::Seq);
                 (in_pieces.and(Some(ours)), at_once.and(Some(theirs)))
             };
