@@ -26,6 +26,15 @@ impl Tridiagonal {
         self.diagonal.len()
     }
 
+    /// Adds the entries of a step taken with this `epsilon`, and says whether there is room for another:
+    /// there is none once the Krylov space is invariant to rounding, or an entry is NaN.
+    pub(crate) fn push(&mut self, diagonal: f64, beside: f64, epsilon: f64) -> bool {
+        let behind = self.beside.last().copied().unwrap_or(0.0);
+        self.diagonal.push(diagonal);
+        self.beside.push(beside);
+        beside > epsilon * (diagonal.abs() + behind)
+    }
+
     /// The pivots of `sign · T − shift · I`. They are all positive exactly when that matrix is
     /// definite.
     fn pivots(&self, sign: f64, shift: f64) -> impl Iterator<Item = f64> {
@@ -190,37 +199,23 @@ impl<V: Vector> Lanczos<V> {
         }
     }
 
-    /// Takes a step, and says whether there is room for another: there is none once the Krylov
-    /// space is invariant to rounding, or the map has returned a NaN.
+    /// Takes a step, and says whether there is [room](Tridiagonal::push) for another.
     pub(crate) fn step(&mut self, map: &mut impl SelfAdjoint<V>) -> Result<bool> {
         map.apply(&self.current, &mut self.next)?;
-        Ok(self.finish_step(map))
-    }
-
-    /// The vector that the next step multiplies, and where its product goes.
-    pub(crate) fn operand_and_product(&mut self) -> (&V, &mut V) {
-        (&self.current, &mut self.next)
-    }
-
-    /// The rest of a [`step`](Self::step) whose product the caller has taken.
-    pub(crate) fn finish_step(&mut self, map: &impl SelfAdjoint<V>) -> bool {
         let of = V::Scalar::of;
         let behind = self.projection.beside.last().copied().unwrap_or(0.0);
         self.next.axpy(of(-behind), &self.previous);
         let diagonal = map.inner(&self.current, &self.next);
         self.next.axpy(of(-diagonal), &self.current);
         let beside = length(map, &self.next);
-        self.projection.diagonal.push(diagonal);
-        self.projection.beside.push(beside);
-
         let epsilon = <V::Scalar as num_traits::Float>::epsilon().widen();
-        let room = beside > epsilon * (diagonal.abs() + behind);
+        let room = self.projection.push(diagonal, beside, epsilon);
         if room {
             self.next.scale(of(beside.recip()));
             std::mem::swap(&mut self.previous, &mut self.current);
             std::mem::swap(&mut self.current, &mut self.next);
         }
-        room
+        Ok(room)
     }
 
     /// The Ritz vector of the smallest Ritz value, of unit length. `start` is the vector given to

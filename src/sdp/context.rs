@@ -63,21 +63,19 @@ impl<'a> Context<'a> {
         relative.max(self.problem.rounding_floor())
     }
 
-    /// Runs `job`, while a spare thread makes the symbolic analysis for the certificate. The
-    /// analysis is the same whenever it is made, so threads change no answer.
-    pub(super) fn while_analysing<T>(&self, job: impl FnOnce() -> T) -> T {
+    /// Runs `job`, which holds `held_bytes`, while another thread makes the symbolic analysis for the
+    /// certificate. That analysis is serial, and the same whenever it is made, so threads change no answer.
+    pub(super) fn while_analysing<T>(&self, held_bytes: f64, job: impl FnOnce() -> T) -> T {
         let has_spare_thread =
             rayon::current_thread_index().is_some() && rayon::current_num_threads() > 1;
-        let is_small = self.problem.size() / self.problem.block <= tuning::EARLY_ANALYSIS_BLOCKS;
-        if !has_spare_thread || !is_small || self.settings.certifier == Certifier::Lanczos {
+        if !has_spare_thread || self.settings.certifier == Certifier::Lanczos {
             return job();
         }
         rayon::in_place_scope(|scope| {
             scope.spawn(|_| {
                 tall::warm_up();
-                let (seconds, fits) = (tuning::PROOF_SECONDS, &|_| true);
-                let budget = Budget { seconds, fits };
-                self.analysis.cheapest(budget, Purpose::Prove, self.stop);
+                let fits = &|bytes| self.memory.fits(held_bytes + bytes);
+                (self.analysis).cheapest(Budget::for_proof(fits), Purpose::Prove, self.stop);
             });
             job()
         })
@@ -108,11 +106,9 @@ impl<'a> Context<'a> {
     pub(super) fn cheap_factorization(&self) -> Option<Factorization> {
         let problem = self.problem;
         let held = solver_bytes(problem, Method::CoordinateDescent, 4 * problem.block);
-        let budget = Budget {
-            seconds: tuning::CHEAP_FACTORIZATION * cost_model::product_seconds(problem, 16),
-            // The preconditioner and the certificate each hold a factor.
-            fits: &|bytes| self.memory.fits(held + 2.0 * bytes),
-        };
-        self.analysis.cheapest(budget, Purpose::Solve, self.stop)
+        let seconds = tuning::CHEAP_FACTORIZATION * cost_model::product_seconds(problem, 16);
+        // The preconditioner and the certificate each hold a factor.
+        let fits = &|bytes| self.memory.fits(held + 2.0 * bytes);
+        (self.analysis).cheapest(Budget::of(seconds, fits), Purpose::Solve, self.stop)
     }
 }

@@ -18,6 +18,9 @@ use crate::linalg::parallel::abandonable;
 #[derive(Clone, Copy)]
 pub(super) struct Budget<'a> {
     pub seconds: f64,
+    /// The seconds that are at stake if no factorisation is found. They decide whether a graph with a
+    /// large separator is worth ordering.
+    pub at_stake: f64,
     /// Whether a factor of so many bytes fits in memory.
     pub fits: &'a dyn Fn(f64) -> bool,
 }
@@ -118,8 +121,9 @@ impl<'a> Analysis<'a> {
             let separator = graph.search().separator.min(graph.core_estimate());
             Some((graph.mean_degree(), separator))
         }))?;
-        let is_too_large = !budget.allows(&FactorCost::dense(separator * d))
-            && ordering_seconds(blocks) > budget.seconds / tuning::PROOF_OVER_LANCZOS;
+        let core = FactorCost::dense(separator * d);
+        let is_too_large = !(core.seconds <= budget.at_stake && (budget.fits)(core.bytes))
+            && ordering_seconds(blocks) > tuning::ORDERING_SHARE * budget.at_stake;
         let is_core = separator as f64 > tuning::DENSE_FACTOR_CORE * blocks as f64;
         if is_too_large || (is_core && degree > tuning::DENSE_FACTOR_DEGREE) {
             return None;
@@ -146,7 +150,24 @@ impl<'a> Analysis<'a> {
     }
 }
 
-impl Budget<'_> {
+impl<'a> Budget<'a> {
+    pub(super) fn of(seconds: f64, fits: &'a dyn Fn(f64) -> bool) -> Self {
+        Self {
+            seconds,
+            at_stake: seconds,
+            fits,
+        }
+    }
+
+    /// What a proof is worth, however quick Lanczos may be.
+    pub(super) fn for_proof(fits: &'a dyn Fn(f64) -> bool) -> Self {
+        Self {
+            seconds: tuning::PROOF_SECONDS,
+            at_stake: tuning::PROOF_ORDERING_SECONDS / tuning::ORDERING_SHARE,
+            fits,
+        }
+    }
+
     fn allows(&self, cost: &FactorCost) -> bool {
         cost.seconds <= self.seconds && (self.fits)(cost.bytes)
     }

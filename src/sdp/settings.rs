@@ -82,7 +82,7 @@ impl FromStr for Method {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Certifier {
-    /// A Cholesky factorisation, unless it does not fit or is predicted to be both slow and much
+    /// A Cholesky factorisation, unless it does not fit or is predicted to be both slow and
     /// slower than Lanczos.
     #[default]
     Auto,

@@ -2,7 +2,7 @@
 
 use std::iter::{repeat, successors};
 
-use ndarray::{Array2, ArrayView2, ArrayViewMut2, aview1};
+use ndarray::{Array2, ArrayView2, ArrayViewMut2};
 
 use super::context::Context;
 use super::factorization::Factorization;
@@ -10,7 +10,7 @@ use super::free_rows::Inverse;
 use super::problem::{Problem, add_to_diagonal, trace};
 use super::solution::Certificate;
 use super::tuning;
-use crate::linalg::kernels::elementwise::{add_block_products, symmetric_products};
+use crate::linalg::kernels::elementwise::{add_block_products, block_dots, symmetric_products};
 use crate::linalg::parallel::{Items, Loop};
 use crate::linalg::{Communicator, SymmetricOperator, Vector};
 
@@ -32,20 +32,25 @@ impl<'a> Slack<'a> {
         let mut residual = factor.zeros_like();
         problem.cost.apply(factor.view(), residual.view_mut());
         let (mut multipliers, x) = (vec![0.0; problem.size() * d], factor.segment(0));
+        let mut norms = vec![0.0; problem.size() / d];
         let products = Items(residual.segment_mut(0), d * width);
-        let written = (products, Items(&mut multipliers, d * d));
-        blocks(problem, width).run(written, |range, (product, small)| {
+        let written = (
+            products,
+            (Items(&mut multipliers, d * d), Items(&mut norms, 1)),
+        );
+        blocks(problem, width).run(written, |range, (product, (small, norms))| {
             let x = &x[range.start * d * width..range.end * d * width];
             symmetric_products(product.0, x, d, width, small.0);
             add_block_products(product.0, -1.0, small.0, x, d, width);
+            block_dots(product.0, product.0, d * width, |i, square| {
+                norms.0[i] = square.sqrt()
+            });
         });
-        let norm = |block: &[f64]| aview1(block).dot(&aview1(block)).sqrt();
-        let norms = residual.segment_mut(0).chunks_exact(d * width).map(norm);
         let slack = Self {
             context,
             cost: problem.space().total(trace(&multipliers, d)),
             multipliers,
-            residual_norms: Some(norms.collect()),
+            residual_norms: Some(norms),
         };
         (slack, residual)
     }
@@ -76,6 +81,12 @@ impl<'a> Slack<'a> {
     /// Whether `certificate` shows that this cost is optimal to the tolerance.
     pub(super) fn is_optimal(&self, certificate: &Certificate) -> bool {
         self.gap(certificate) <= self.allowed_gap()
+    }
+
+    /// Whether the bound depends only on the sum of a shift. Under a constraint on a trace, all its rows
+    /// pay for the largest shift among them.
+    pub(super) fn has_free_weights(&self) -> bool {
+        self.residual_norms.is_some()
     }
 
     /// Weights W for a shift δW, which are larger on the rows that are far from stationary. On real
@@ -138,9 +149,9 @@ impl<'a> Slack<'a> {
     }
 }
 
-/// `outᵢ ← outᵢ − multipliersᵢ xᵢ`, for rows of `W` entries.
-fn subtract_multiples<const W: usize>(out: &mut [f64], multipliers: &[f64], x: &[f64]) {
-    let (out, x) = (out.as_chunks_mut::<W>().0, x.as_chunks::<W>().0);
+/// `outᵢ ← outᵢ − multipliersᵢ xᵢ`, for rows of two entries.
+fn subtract_multiples(out: &mut [f64], multipliers: &[f64], x: &[f64]) {
+    let (out, x) = (out.as_chunks_mut::<2>().0, x.as_chunks::<2>().0);
     for ((out, x), multiplier) in out.iter_mut().zip(x).zip(multipliers) {
         *out = std::array::from_fn(|k| out[k] - multiplier * x[k]);
     }
@@ -167,8 +178,7 @@ impl SymmetricOperator for Slack<'_> {
             let x = &x[range.start * d * width..];
             // The rows of Lanczos are too short for the kernel.
             match (d, width) {
-                (1, 2) => subtract_multiples::<2>(out, small, x),
-                (1, 3) => subtract_multiples::<3>(out, small, x),
+                (1, 2) => subtract_multiples(out, small, x),
                 _ => add_block_products(out, -1.0, small, x, d, width),
             }
         });

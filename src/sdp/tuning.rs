@@ -135,11 +135,19 @@ pub(super) const SHIFT_SHARE: f64 = 0.97;
 pub(super) const RESIDUAL_SHARE: f64 = 0.25;
 /// For Lanczos, the share that follows the diagonal of S. Email-Enron takes four times as long
 /// without it. The two shares must sum to less than 1.
-pub(super) const DIAGONAL_SHARE: f64 = 0.4;
-/// Cholesky is preferred if it takes at most this many seconds, or this many times as long as
-/// Lanczos.
-pub(super) const PROOF_SECONDS: f64 = 3.0;
-pub(super) const PROOF_OVER_LANCZOS: f64 = 3.0;
+pub(super) const DIAGONAL_SHARE: f64 = 0.6;
+/// Cholesky is preferred if it is predicted to take at most this many seconds, or no longer than
+/// Lanczos. With its ordering and its page faults, a large factorisation takes twice the prediction.
+pub(super) const PROOF_SECONDS: f64 = 1.2;
+/// Lanczos is expected to take at most this many steps for each unit of the solve's work. A gap in the
+/// spectrum of S above zero speeds up both. On p2p-Gnutella31 and git_edges the ratio is 17 to 20, and
+/// the steps are a sixth of those that a spectrum without a gap would need.
+pub(super) const LANCZOS_STEPS_PER_WORK: f64 = 18.0;
+/// A separator may overstate the dense part of the factor, on git_edges by 1.7 times. So a graph whose
+/// separator is too large is still ordered if that takes under this share of the time at stake, and
+/// for a proof also if it takes under this many seconds.
+pub(super) const ORDERING_SHARE: f64 = 1.0 / 3.0;
+pub(super) const PROOF_ORDERING_SECONDS: f64 = 1.0;
 /// A gap that only the rounding floor allows is twice divided by up to this. On kitti_05 that
 /// proves 3e-6 and not 1e-4.
 pub(super) const TIGHTENING_STEP: f64 = 8.0;
@@ -155,9 +163,6 @@ pub(super) const QUICK_DENSE_SECONDS: f64 = 0.01;
 /// G1 the ordering costs more than it saves.
 pub(super) const DENSE_FACTOR_DEGREE: f64 = 30.0;
 pub(super) const DENSE_FACTOR_CORE: f64 = 0.8;
-/// Up to this many blocks, a spare thread makes the symbolic analysis during the iterations. Larger
-/// problems keep every thread busy, and need their memory for the iterates.
-pub(super) const EARLY_ANALYSIS_BLOCKS: usize = 30_000;
 
 // The bound of a run that is stopped.
 
@@ -182,8 +187,8 @@ pub(super) const BEST_EFFORT_STEP: f64 = 3.0;
 // Reordering in presolve, for a large grid whose nodes are numbered at random.
 
 /// With fewer rows, or with neighbours this close in the geometric mean, the cache holds the rows
-/// in use.
-pub(super) const CACHED_ROWS: usize = 100_000;
+/// in use. Reordering saves a quarter of the time of a sweep on the mesh wing, of 62,000 nodes.
+pub(super) const CACHED_ROWS: usize = 10_000;
 pub(super) const CACHED_DISTANCE: f64 = 2000.0;
 /// A breadth-first order is taken if it brings neighbours this many times closer.
 pub(super) const REORDERING_GAIN: f64 = 4.0;

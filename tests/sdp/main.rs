@@ -4,6 +4,7 @@ mod bounds;
 #[path = "../support/certificate.rs"]
 mod certificate;
 mod instances;
+mod lanczos;
 mod limits;
 mod optima;
 mod structure;

@@ -17,6 +17,14 @@ const PIECE: usize = 256;
 /// Operands smaller than this stay in the last-level cache, where prefetching only costs time.
 const CACHED_BYTES: usize = 12 << 20;
 
+/// Rows are sorted by length within windows of this many. Runs of equal lengths let the processor
+/// predict where a row ends, and the windows keep neighbours close in memory.
+const WINDOW: usize = 2048;
+
+/// Long sums for two columns are taken in parts of this many terms, which keeps the bound on their
+/// error small. It is even.
+pub(crate) const SUMMED_TERMS: usize = 128;
+
 /// How many rows ahead to prefetch.
 const PREFETCH_ROWS: usize = 6;
 
@@ -200,7 +208,7 @@ impl<F: Real> SparseRows<F> {
     }
 
     /// The mean number of entries in a row, rounded up, plus the overhead of a row in entries.
-    pub(super) fn work_per_row(&self) -> usize {
+    pub(crate) fn work_per_row(&self) -> usize {
         self.values.len().div_ceil(self.len().max(1)) + 2
     }
 
@@ -215,7 +223,13 @@ impl<F: Real> SparseRows<F> {
         Loop::new(out.len() / width.max(1), width, self.work_per_row())
             .in_pieces_of(PIECE)
             .run(Items(out, width), |rows, out| {
-                multiply_rows(self, first + rows.start..first + rows.end, x, width, out.0);
+                let rows = first + rows.start..first + rows.end;
+                if width != 2 {
+                    return multiply_rows(self, rows, x, width, out.0);
+                }
+                for (row, out) in rows.zip(out.0.as_chunks_mut().0) {
+                    *out = self.row_times_pairs(row, x.as_chunks().0);
+                }
             });
     }
 
@@ -337,6 +351,46 @@ impl<F: Real> SparseRows<F> {
             }
         }
     }
+}
+
+impl<F: Real> SparseRows<F> {
+    /// One row of A x, for an `x` of two columns. The sum is taken in parts of [`SUMMED_TERMS`].
+    #[inline(always)]
+    pub(crate) fn row_times_pairs(&self, row: usize, x: &[[F; 2]]) -> [F; 2] {
+        assert_eq!(x.len(), self.column_count, "the operand's shape");
+        let add = |a: [F; 2], b: [F; 2]| [a[0] + b[0], a[1] + b[1]];
+        let term = |at: usize| {
+            // SAFETY: `at` lies within a row, and `x` has a row for every column.
+            let (value, x) = unsafe {
+                let column = *self.columns.get_unchecked(at) as usize;
+                (*self.values.get_unchecked(at), x.get_unchecked(column))
+            };
+            [value * x[0], value * x[1]]
+        };
+        let (mut at, end, mut total) = (self.starts[row], self.starts[row + 1], [F::zero(); 2]);
+        while at + 1 < end {
+            // Adding the terms two by two hides the latency of the sum.
+            let (last, mut sum) = ((end - 1).min(at + SUMMED_TERMS), [F::zero(); 2]);
+            while at < last {
+                sum = add(sum, add(term(at), term(at + 1)));
+                at += 2;
+            }
+            total = add(total, sum);
+        }
+        if at < end {
+            add(total, term(at))
+        } else {
+            total
+        }
+    }
+}
+
+/// Sorts `rows` by their `length`, within each [`WINDOW`].
+pub(crate) fn sort_by_length(rows: &mut [u32], length: impl Fn(usize) -> usize + Sync) {
+    let windows = Loop::new(rows.len(), 1, 30).in_pieces_of(WINDOW);
+    windows.run(Items(rows, 1), |_, Items(window, _)| {
+        window.sort_by_key(|&row| length(row as usize));
+    });
 }
 
 kernel! {

@@ -3,6 +3,8 @@
 
 pub(super) mod dominance;
 mod lanczos;
+mod recurrence;
+mod scaled;
 
 use std::iter::successors;
 
@@ -18,12 +20,19 @@ use super::solution::{Certificate, Evidence};
 use super::tuning;
 use crate::linalg::random::{self, Generator};
 use crate::{Error, Result, Stop};
+use lanczos::Runs;
+use scaled::ScaledSlack;
 
 /// Makes the certificates of one solve. An [attempt](Self::attempt) certifies the allowed gap or
 /// fails. A [best effort](Self::best_effort), for a run that is stopped, finds whatever bound it can.
 pub(super) struct Prover {
     /// The bytes that the local solver holds. A Cholesky factor must fit beside them.
     pub held_bytes: f64,
+    /// The products with the factor that the solve has taken, if they are known. Lanczos is quick where
+    /// the local solver was.
+    pub work: f64,
+    /// The predicted seconds after which Lanczos last gave way to a factorisation.
+    lanczos_patience: f64,
     /// The factorisation that the last attempt used, unless it used Lanczos.
     pub factorization: Option<Factorization>,
     purpose: Purpose,
@@ -75,6 +84,8 @@ impl Prover {
         dominance::check_row_sums(context.problem)?;
         Ok(Self {
             held_bytes: 0.0,
+            work: f64::INFINITY,
+            lanczos_patience: 0.0,
             factorization: None,
             purpose: Purpose::Prove,
             border_failures: 0,
@@ -103,17 +114,55 @@ impl Prover {
         stop: &Stop,
     ) -> Option<Factorization> {
         let fits = &|bytes| context.memory.fits(self.held_bytes + bytes);
-        let analysis = &context.analysis;
-        let within = |seconds, purpose| analysis.cheapest(Budget { seconds, fits }, purpose, stop);
+        let within = |budget, purpose| context.analysis.cheapest(budget, purpose, stop);
         match context.settings.certifier {
             Certifier::Lanczos => None,
-            Certifier::Cholesky => within(f64::INFINITY, purpose),
+            Certifier::Cholesky => within(Budget::of(f64::INFINITY, fits), purpose),
             // A large bordered factor is likely to fail by rounding, so it must be quick.
-            Certifier::Auto => within(tuning::PROOF_SECONDS, purpose).or_else(|| {
-                let seconds = tuning::PROOF_OVER_LANCZOS * lanczos_seconds(context.problem, gap);
-                within(seconds.max(tuning::PROOF_SECONDS), Purpose::ProveAccurately)
+            Certifier::Auto => within(Budget::for_proof(fits), purpose).or_else(|| {
+                let mut budget = Budget::for_proof(fits);
+                let expected = self.expected_lanczos_seconds(context.problem, gap);
+                let worst = lanczos_seconds(context.problem, gap) / tuning::ORDERING_SHARE;
+                budget.seconds = budget.seconds.max(expected);
+                budget.at_stake = budget.at_stake.max(worst).max(expected);
+                within(budget, Purpose::ProveAccurately)
             }),
         }
+    }
+
+    /// The seconds that Lanczos is likely to take for a gap of `gap`, in the light of the solve so far.
+    fn expected_lanczos_seconds(&self, problem: &Problem, gap: f64) -> f64 {
+        let by_work = tuning::LANCZOS_STEPS_PER_WORK * self.work * product_seconds(problem, 1);
+        let seconds = lanczos_seconds(problem, gap).min(by_work);
+        seconds.max(self.lanczos_patience)
+    }
+
+    /// A certificate of `gap` by Lanczos. If the runs take as long as some factorisation would, they
+    /// end, and that becomes the [`factorization`](Self::factorization). A wrong prediction thus at
+    /// most doubles the time.
+    fn by_lanczos(&mut self, slack: &Slack<'_>, gap: f64) -> Option<Certificate> {
+        let (context, problem) = (slack.context, slack.context.problem);
+        let (matrix, delta) = (
+            ScaledSlack::new(slack, self.held_bytes),
+            gap / problem.total_rows,
+        );
+        let (mut rng, mut replacement) = (self.attempt_starts.next().clone(), None);
+        let gives_up = |steps: usize| {
+            let seconds = steps as f64 * product_seconds(problem, 1);
+            if context.settings.certifier == Certifier::Auto && seconds > tuning::PROOF_SECONDS {
+                let fits = &|bytes| context.memory.fits(self.held_bytes + bytes);
+                let (budget, purpose) = (Budget::of(seconds, fits), Purpose::ProveAccurately);
+                let found = context.analysis.cheapest(budget, purpose, context.stop);
+                replacement = found.map(|found| (found, seconds));
+            }
+            replacement.is_some()
+        };
+        let holds = Runs::new(&matrix).test(delta, &mut rng, gives_up);
+        self.attempt_starts.rng = rng;
+        if let Some((factorization, seconds)) = replacement {
+            (self.factorization, self.lanczos_patience) = (Some(factorization), seconds);
+        }
+        holds.then(|| shifted(&matrix, delta, self.attempt_starts.count))
     }
 
     /// A certificate of a gap of at most `allowed`, unless that fails or the solve is stopped.
@@ -122,14 +171,13 @@ impl Prover {
         let gap = tuning::SHIFT_SHARE * allowed;
         let is_enough = |found: &Certificate| slack.gap(found) <= allowed;
         self.factorization = self.choose(context, gap, self.purpose, stop);
-        let Some(factorization) = &self.factorization else {
-            let (weights, delta) = (slack.scaling_weights(), gap / context.problem.total_rows);
-            let starts = &mut self.attempt_starts;
-            let holds =
-                !demands_proof(context) && lanczos::test(slack, &weights, delta, starts.next());
-            let found = holds.then(|| by_lanczos(slack, &weights, delta, starts.count));
-            return found.filter(is_enough);
-        };
+        if self.factorization.is_none()
+            && !demands_proof(context)
+            && let Some(found) = self.by_lanczos(slack, gap)
+        {
+            return Some(found).filter(is_enough);
+        }
+        let factorization = self.factorization.as_ref()?;
         let mut found = by_cholesky(factorization, slack, gap, stop);
         // Near the rounding floor, the bound on the rounding errors can take more than its share.
         let excess = found.as_ref().map_or(allowed, |found| slack.gap(found)) - allowed;
@@ -226,11 +274,14 @@ impl Prover {
         steps: usize,
         stop: &Stop,
     ) -> (f64, Option<Certificate>) {
-        let (weights, rows) = (slack.scaling_weights(), slack.context.problem.total_rows);
+        let (matrix, rows) = (
+            ScaledSlack::new(slack, self.held_bytes),
+            slack.context.problem.total_rows,
+        );
         let (limits, starts) = ((enough / rows, steps), &mut self.best_effort_starts);
-        let (lower, upper) = lanczos::bracket(slack, &weights, limits, starts.next(), stop);
+        let (lower, upper) = Runs::new(&matrix).bracket(limits, starts.next(), stop);
         let upper = upper.filter(|_| !demands_proof(slack.context));
-        let found = upper.map(|delta| by_lanczos(slack, &weights, delta, starts.count));
+        let found = upper.map(|delta| shifted(&matrix, delta, starts.count));
         (lower * rows, found)
     }
 }
@@ -240,7 +291,7 @@ fn demands_proof(context: &Context<'_>) -> bool {
     context.settings.certifier == Certifier::Cholesky || context.analysis.is_implicit()
 }
 
-/// The predicted seconds for Lanczos to certify a gap of `gap`.
+/// The predicted seconds for Lanczos to certify a gap of `gap`, if the spectrum has no gap.
 pub(super) fn lanczos_seconds(problem: &Problem, gap: f64) -> f64 {
     lanczos::predicted_steps(problem, gap / problem.total_rows) * product_seconds(problem, 1)
 }
@@ -276,8 +327,9 @@ fn by_cholesky(
     Some(dual_certificate(problem, diagonal, Evidence::Cholesky))
 }
 
-/// The certificate for S + δ diag(`weights`), which Lanczos has found to be semidefinite.
-fn by_lanczos(slack: &Slack<'_>, weights: &[f64], delta: f64, starts: u32) -> Certificate {
+/// The certificate for S + δW, once Lanczos has found `matrix` + δI to be semidefinite.
+fn shifted(matrix: &ScaledSlack<'_>, delta: f64, starts: u32) -> Certificate {
+    let ScaledSlack { slack, weights, .. } = matrix;
     let diagonal = slack.shifted_diagonal(weights.iter().map(|weight| delta * weight));
     dual_certificate(slack.context.problem, diagonal, lanczos_evidence(starts))
 }

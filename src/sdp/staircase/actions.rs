@@ -71,6 +71,7 @@ impl Staircase<'_, '_> {
         }
         self.reporter.report(Phase::Certifying, estimate.cost);
         self.prover.held_bytes = self.policy.solver_bytes(rank);
+        self.prover.work = self.schedule.work;
         let attempt = || {
             let found = self.prover.attempt(&estimate.slack, estimate.allowed)?;
             Some(self.prover.tighten(found, &estimate.slack))

@@ -63,7 +63,8 @@ pub(super) fn solve(formulation: &dyn Formulation, mut control: Control<'_>) -> 
     if start.may_be_optimal {
         return staircase.run(start.factor, true);
     }
-    context.while_analysing(|| staircase.run(start.factor, false))
+    let held_bytes = staircase.policy.solver_bytes(start.factor.ncols());
+    context.while_analysing(held_bytes, || staircase.run(start.factor, false))
 }
 
 /// The state of one solve.
