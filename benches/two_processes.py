@@ -1,12 +1,13 @@
 """Time single-threaded MPI processes beside one thread, from the file to the certificate.
 
-    two_processes.py BINARY [--nodes 300000] [--processes 2] [--repeats 5]
+    two_processes.py BINARY [--torus] [--nodes 300000] [--processes 2] [--repeats 5]
 
 BINARY is built with the `mpi` feature. It needs Open MPI and GNU time. The two take turns, and the
 times are medians of whole commands, the start of `mpirun` included.
 """
 
 import argparse
+import math
 import statistics
 import subprocess
 import tempfile
@@ -35,14 +36,17 @@ def main() -> None:
     """Print the time and the memory of both, and their ratios."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("binary")
-    parser.add_argument("--nodes", default="300000")
+    parser.add_argument("--torus", action="store_true", help="a torus, not a random graph")
+    parser.add_argument("--nodes", type=int, default=300_000)
     parser.add_argument("--processes", default="2")
     parser.add_argument("--repeats", type=int, default=5)
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         graph, peaks = Path(folder, "graph"), Path(folder, "peaks")
-        generate = [args.binary, "generate", "random", "--nodes", args.nodes, "--degree", "6"]
-        graph.write_bytes(subprocess.check_output(generate))
+        kind = ["random", "--nodes", str(args.nodes), "--degree", "6"]
+        if args.torus:
+            kind = ["torus", "--rows", str(math.isqrt(args.nodes))]
+        graph.write_bytes(subprocess.check_output([args.binary, "generate", *kind]))
         command = [args.binary, "maxcut", str(graph), *FLAGS]
         launcher = [*LAUNCHER.split(), "-n", args.processes]
         alone, spread = [], []

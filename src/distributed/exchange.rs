@@ -55,18 +55,14 @@ impl Exchange {
         destinations.zip(self.sent.iter().copied())
     }
 
-    /// Sends `columns` of the rows of `x`, which are `width` long, and fills `halo` with those of
-    /// the other processes. Meanwhile it drives `work` to its end. Collective.
+    /// Puts `columns` of the rows to send into `buffers`, from an `x` whose rows are `width` long.
     ///
     /// # Panics
     /// If a buffer would hold 2³¹ values, which MPI cannot count.
-    pub(super) fn run<T: Equivalence + Copy + Default + Send + Sync>(
+    pub(super) fn pack<T: Copy + Default + Send + Sync>(
         &self,
-        cluster: &Cluster,
         buffers: &mut SendBuffers<T>,
         (x, width, columns): (&[T], usize, Range<usize>),
-        halo: &mut [T],
-        work: impl Iterator<Item = ()>,
     ) {
         let SendBuffers { packed, from, to } = buffers;
         let count = columns.len();
@@ -74,10 +70,10 @@ impl Exchange {
         resize(packed, arranged.unwrap_or_else(|error| panic!("{error}")));
         Loop::new(self.sent.len(), count, 2).run(Items(packed, count), |range, packed| {
             let starts = (self.sent[range].iter()).map(|&row| row as usize * width + columns.start);
-            // Lanczos sends single numbers, for which a call to copy a slice costs the most.
-            if count == 1 {
-                for (to, start) in packed.0.iter_mut().zip(starts) {
-                    *to = x[start];
+            // Lanczos sends pairs of numbers, for which a call to copy a slice costs the most.
+            if count == 2 {
+                for (to, start) in packed.0.as_chunks_mut().0.iter_mut().zip(starts) {
+                    *to = [x[start], x[start + 1]];
                 }
             } else {
                 for (to, start) in packed.0.chunks_exact_mut(count).zip(starts) {
@@ -85,6 +81,13 @@ impl Exchange {
                 }
             }
         });
-        cluster.exchange((packed, from), (halo, to), work);
+    }
+}
+
+impl<T: Equivalence> SendBuffers<T> {
+    /// Sends what was packed, and fills `halo` with the rows of the other processes. Meanwhile it
+    /// drives `work` to its end. Collective.
+    pub(super) fn send(&self, cluster: &Cluster, halo: &mut [T], work: impl Iterator<Item = ()>) {
+        cluster.exchange((&self.packed, &self.from), (halo, &self.to), work);
     }
 }

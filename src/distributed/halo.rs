@@ -181,7 +181,8 @@ impl HaloEntries {
             let work = (slabs.filter(|_| first == 0))
                 .map(|(slab, out)| interior.multiply_from(slab * SLAB, x, width, out));
             let columns = (x, width, first..first + count);
-            self.exchange.run(cluster, sent, columns, received, work);
+            self.exchange.pack(sent, columns);
+            sent.send(cluster, received, work);
 
             for (slab, rows) in self.rows.chunks(SLAB).enumerate() {
                 product.resize(rows.len() * count, 0.0);
@@ -195,9 +196,10 @@ impl HaloEntries {
 /// Adds the rows of `terms` to the beginnings of the given `rows` of `out`.
 fn add_rows(out: &mut [f64], width: usize, rows: &[u32], terms: &[f64]) {
     let count = terms.len() / rows.len();
-    if count == 1 {
-        for (term, &row) in terms.iter().zip(rows) {
-            out[row as usize * width] += term;
+    if count == 2 {
+        for ([first, second], &row) in terms.as_chunks().0.iter().zip(rows) {
+            let sums = &mut out[row as usize * width..][..2];
+            (sums[0], sums[1]) = (sums[0] + first, sums[1] + second);
         }
         return;
     }

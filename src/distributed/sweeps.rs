@@ -130,14 +130,19 @@ impl Halo for ColouredHalo {
         self.exchanges.len()
     }
 
-    fn refresh_words(&self, colour: usize, point: &mut [u32], row_words: usize) {
-        let (exchange, rows) = &self.exchanges[colour];
-        let (before, halo) = point[..rows.end * row_words].split_at_mut(rows.start * row_words);
+    fn rows_of(&self, colour: usize) -> Range<usize> {
+        self.exchanges[colour].1.clone()
+    }
+
+    fn pack(&self, colour: usize, point: &[u32], row_words: usize) {
         let mut buffers = self.buffers.lock().unwrap_or_else(PoisonError::into_inner);
         let block_words = self.block * row_words;
-        let blocks = (&*before, block_words, 0..block_words);
-        let cluster = self.matrix.cluster();
-        exchange.run(cluster, &mut buffers, blocks, halo, std::iter::empty());
+        (self.exchanges[colour].0).pack(&mut buffers, (point, block_words, 0..block_words));
+    }
+
+    fn exchange(&self, copies: &mut [u32], work: &mut dyn Iterator<Item = ()>) {
+        let buffers = self.buffers.lock().unwrap_or_else(PoisonError::into_inner);
+        buffers.send(self.matrix.cluster(), copies, work);
     }
 }
 
@@ -188,8 +193,8 @@ impl BlockGraph {
                 colours[own] = is_taken.iter().take_while(|&&taken| taken).count() as u32;
             }
             let (own_colours, halo) = colours.split_at_mut(own_blocks);
-            let sent = (&*own_colours, 1, 0..1);
-            exchange.run(cluster, &mut buffers, sent, halo, std::iter::empty());
+            exchange.pack(&mut buffers, (own_colours, 1, 0..1));
+            buffers.send(cluster, halo, std::iter::empty());
             pending.retain(|&own| {
                 let prevails =
                     |other| colours[other] == colours[own] && priority(other) > priority(own);

@@ -2,12 +2,8 @@
 
 use std::ops::Range;
 
-use super::Real;
-use super::kernels::rows::SparseRows;
-
-/// Blocks are sorted by length within windows of this many. Runs of equal lengths let the processor
-/// predict where a row ends, and the windows keep neighbours close in memory.
-const WINDOW: usize = 2048;
+use super::kernels::rows::{SparseRows, sort_by_length};
+use super::{Halo, Real};
 
 /// The rows in a wave. At the usual ranks they stay in the last-level cache through all its colours.
 const WAVE: usize = 1 << 15;
@@ -20,8 +16,8 @@ const WAVE: usize = 1 << 15;
 pub(crate) struct Colouring {
     /// Every block, class by class.
     pub order: Vec<u32>,
-    /// Where each class lies in `order`.
-    pub classes: Vec<Range<usize>>,
+    /// The colour of each class, and where the class lies in `order`.
+    pub classes: Vec<(usize, Range<usize>)>,
     /// The entries that lie in rows of the first two colours.
     pub bipartite_entries: usize,
 }
@@ -50,50 +46,54 @@ impl Colouring {
         }
 
         let waves = in_waves(matrix, d, &members, &colours);
-        Self::of_members(matrix, d, members, waves)
+        let classes = waves.unwrap_or_else(|| members.into_iter().enumerate().collect());
+        Self::of_classes(matrix, d, classes)
     }
 
-    /// A class for each of `count` colours, given the colours of the leading blocks. The other blocks
-    /// are in no class.
+    /// Two classes for each colour of the `halo`, whose own blocks are in no class. The blocks of the
+    /// first class read no row of the halo that has the colour before theirs, so they need not wait for
+    /// the exchange of that colour.
     ///
     /// # Panics
     /// If two blocks of one colour share an entry.
-    pub(crate) fn given<F: Real>(
-        matrix: &SparseRows<F>,
-        d: usize,
-        colours: &[u32],
-        count: usize,
-    ) -> Self {
-        let mut members = vec![Vec::new(); count];
+    pub(crate) fn given<F: Real>(matrix: &SparseRows<F>, d: usize, halo: &dyn Halo) -> Self {
+        let (colours, count) = (halo.colours(), halo.colour_count());
+        let mut classes = Vec::from_iter((0..2 * count).map(|class| (class / 2, Vec::new())));
+        let before = |colour: usize| {
+            colour
+                .checked_sub(1)
+                .map_or(0..0, |last| halo.rows_of(last))
+        };
+        let in_flight = Vec::from_iter((0..count).map(before));
         for (block, colour) in colours.iter().enumerate() {
             let columns = (block * d..(block + 1) * d).flat_map(|row| matrix.columns(row));
-            let mut others = columns.map(|&column| column as usize / d);
+            let mut columns = columns.map(|&column| column as usize);
+            let mut others = columns.clone().map(|column| column / d);
             assert!(others.all(|other| other == block || colours.get(other) != Some(colour)));
-            members[*colour as usize].push(block as u32);
+            let waits = columns.any(|column| in_flight[*colour as usize].contains(&column));
+            let (_, class) = &mut classes[2 * *colour as usize + usize::from(waits)];
+            class.push(block as u32);
         }
-        Self::of_members(matrix, d, members, None)
+        Self::of_classes(matrix, d, classes)
     }
 
-    /// The classes are the `waves` if there are any, and else the `members` of each colour.
-    fn of_members<F: Real>(
+    /// From the colour and the blocks of each class.
+    fn of_classes<F: Real>(
         matrix: &SparseRows<F>,
         d: usize,
-        members: Vec<Vec<u32>>,
-        waves: Option<Vec<Vec<u32>>>,
+        given: Vec<(usize, Vec<u32>)>,
     ) -> Self {
-        let blocks = members
-            .iter()
-            .take(2)
-            .flatten()
-            .map(|&block| block as usize);
-        let rows = blocks.flat_map(|block| block * d..(block + 1) * d);
-        let bipartite_entries = rows.map(|row| matrix.columns(row).len()).sum();
         let (mut order, mut classes) = (Vec::with_capacity(matrix.len() / d), Vec::new());
-        for mut class in waves.unwrap_or(members) {
-            for window in class.chunks_mut(WINDOW) {
-                window.sort_by_key(|&block| matrix.columns(block as usize * d).len());
+        let mut bipartite_entries = 0;
+        for (colour, mut class) in given {
+            if colour < 2 {
+                let rows = class
+                    .iter()
+                    .flat_map(|&block| (block as usize * d..).take(d));
+                bipartite_entries += rows.map(|row| matrix.columns(row).len()).sum::<usize>();
             }
-            classes.push(order.len()..order.len() + class.len());
+            sort_by_length(&mut class, |block| matrix.columns(block * d).len());
+            classes.push((colour, order.len()..order.len() + class.len()));
             order.append(&mut class);
         }
         Self {
@@ -111,10 +111,11 @@ fn in_waves<F: Real>(
     d: usize,
     members: &[Vec<u32>],
     colours: &[u32],
-) -> Option<Vec<Vec<u32>>> {
+) -> Option<Vec<(usize, Vec<u32>)>> {
     let count = Some(matrix.len().div_ceil(WAVE)).filter(|&count| count > 1)?;
     let (mut waves, mut late) = (vec![0; matrix.len()], 0);
-    let mut classes = vec![Vec::new(); count * members.len()];
+    let empty = |class| (class % members.len(), Vec::new());
+    let mut classes = Vec::from_iter((0..count * members.len()).map(empty));
     for (colour, class) in members.iter().enumerate() {
         for &block in class {
             let rows = block as usize * d..(block as usize + 1) * d;
@@ -124,10 +125,10 @@ fn in_waves<F: Real>(
             let wave = earlier.fold(own, |wave, &other| waves[other as usize].max(wave));
             late += usize::from(wave > own + 1);
             waves[rows].fill(wave);
-            classes[wave * members.len() + colour].push(block);
+            classes[wave * members.len() + colour].1.push(block);
         }
     }
-    classes.retain(|class| !class.is_empty());
+    classes.retain(|(_, class)| !class.is_empty());
     (8 * late * d < matrix.len()).then_some(classes)
 }
 
@@ -144,7 +145,7 @@ mod tests {
             let matrix = SparseMatrix::<f64>::from_entries(n, ring).unwrap();
             let Colouring { order, classes, .. } = Colouring::new(matrix.rows(), d);
             let mut class_of = vec![None; n / d];
-            for (number, class) in classes.iter().enumerate() {
+            for (number, (_, class)) in classes.iter().enumerate() {
                 assert!(class.len() * d <= WAVE);
                 for &block in &order[class.clone()] {
                     assert_eq!(class_of[block as usize].replace(number), None);

@@ -1,6 +1,7 @@
 //! What sweeps need of a sparse matrix whose rows are spread over processes.
 
 use std::fmt::Debug;
+use std::ops::Range;
 use std::panic::RefUnwindSafe;
 
 use ndarray::{Array2, s};
@@ -12,7 +13,8 @@ use super::{Communicator, Real, SparseMatrix, Vector, aligned_zeros};
 /// A sweep works on an *extended* point, which has this process's rows and then the rows of the halo.
 /// The blocks of all processes are coloured so that no two of one colour are joined. Each process
 /// updates its blocks of one colour, and then all refresh their copies of that colour. That is
-/// exactly a sweep of the whole matrix in the order of the colours.
+/// exactly a sweep of the whole matrix in the order of the colours. Blocks of the next colour that read
+/// none of those copies are updated while the messages are on their way.
 pub(crate) trait Halo: Debug + Send + Sync + RefUnwindSafe {
     /// The processes that share the rows.
     fn space(&self) -> &dyn Communicator;
@@ -36,25 +38,31 @@ pub(crate) trait Halo: Debug + Send + Sync + RefUnwindSafe {
     /// The number of colours over all processes.
     fn colour_count(&self) -> usize;
 
-    /// Updates the copies of the blocks of `colour` in an extended point, which is given as words,
-    /// `row_words` to a row. Collective.
-    fn refresh_words(&self, colour: usize, point: &mut [u32], row_words: usize);
+    /// The rows of an extended point that hold the copies of the blocks of `colour`.
+    fn rows_of(&self, colour: usize) -> Range<usize>;
+
+    /// Sets aside the blocks of `colour` that other processes copy, from a `point` that is given as
+    /// words, `row_words` to a row.
+    fn pack(&self, colour: usize, point: &[u32], row_words: usize);
+
+    /// Sends what was packed, and receives the `copies` of the same colour. Meanwhile it drives `work` to
+    /// its end. Collective.
+    fn exchange(&self, copies: &mut [u32], work: &mut dyn Iterator<Item = ()>);
 }
 
 impl dyn Halo + '_ {
-    /// Updates the copies of the blocks of `colour` in an extended `point` of `width` columns.
-    pub(crate) fn refresh<F: Real>(&self, colour: usize, point: &mut [F], width: usize) {
-        let row_words = width * size_of::<F>() / size_of::<u32>();
-        self.refresh_words(colour, bytemuck::cast_slice_mut(point), row_words);
-    }
-
     /// The extended point, in the precision `F`, of this process's rows of a factor. Collective.
     pub(crate) fn extend<F: Real>(&self, own: &Array2<f64>) -> Array2<F> {
         let (rows, width) = own.dim();
         let mut point: Array2<F> = aligned_zeros(ndarray::Dim([self.extended_rows(), width]));
         (point.slice_mut(s![..rows, ..])).zip_mut_with(own, |to, &from| *to = F::of(from));
+        let words: &mut [u32] = bytemuck::cast_slice_mut(point.segment_mut(0));
+        let row_words = width * size_of::<F>() / size_of::<u32>();
         for colour in 0..self.colour_count() {
-            self.refresh(colour, point.segment_mut(0), width);
+            self.pack(colour, words, row_words);
+            let rows = self.rows_of(colour);
+            let copies = &mut words[rows.start * row_words..rows.end * row_words];
+            self.exchange(copies, &mut std::iter::empty());
         }
         point
     }

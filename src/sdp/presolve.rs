@@ -8,7 +8,7 @@
 //! computed from the factor of the whole.
 
 use std::f64::consts::TAU;
-use std::ops::MulAssign;
+use std::ops::{MulAssign, Range};
 
 use ndarray::{Array2, Ix2, aview_mut1};
 
@@ -16,7 +16,11 @@ use super::problem::Problem;
 use super::tuning;
 use crate::linalg::biconnected::Biconnected;
 use crate::linalg::cholesky::BlockGraph;
+use crate::linalg::parallel::{Items, Loop};
 use crate::linalg::{SparseMatrix, SparsePlusLowRank, SymmetricOperator, Vector, aligned_zeros};
+
+/// A component with more than one in this many of the rows is extended by all threads.
+const LARGE_COMPONENT: usize = 8;
 
 /// The components with no closed form as one block diagonal cost, and the way back to the whole.
 pub(super) struct Reduced {
@@ -28,6 +32,8 @@ pub(super) struct Reduced {
     kinds: Vec<Kind>,
     /// The row of the whole for each row of `matrix`.
     rows: Vec<u32>,
+    /// For each row of the whole, its row in `matrix` as a member of a component, or else zero.
+    row_map: Vec<u32>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -67,7 +73,7 @@ impl Reduced {
             kinds.push(Kind::Iterated { first: rows.len() });
             rows.push(component.head);
             for &row in &*members {
-                row_map[row as usize] = rows.len();
+                row_map[row as usize] = rows.len() as u32;
                 rows.push(row);
             }
         }
@@ -75,14 +81,20 @@ impl Reduced {
             return None;
         }
 
-        let (owners, row_map, members) = (&owners, &row_map, &graph.members);
+        let (owners, places, members) = (&owners, &row_map, &graph.members);
         let components = (0..).zip(&graph.components).zip(&kinds);
         let entries = components.filter_map(|((index, component), kind)| {
             let Kind::Iterated { first } = *kind else {
                 return None;
             };
             let is_member = move |row: usize| owners[row] == index;
-            let mapped = move |row| if is_member(row) { row_map[row] } else { first };
+            let mapped = move |row| {
+                if is_member(row) {
+                    places[row] as usize
+                } else {
+                    first
+                }
+            };
             let members = &members[component.members.clone()];
             let edges = edges_of(whole, component.head, members, is_member);
             Some(edges.map(move |(i, j, value)| (mapped(i), mapped(j), 2.0 * value)))
@@ -95,6 +107,7 @@ impl Reduced {
             graph,
             kinds,
             rows,
+            row_map,
         })
     }
 
@@ -113,10 +126,12 @@ impl Reduced {
     pub(super) fn restrict(&self, whole: &Array2<f64>) -> Array2<f64> {
         let (rank, entries) = (whole.ncols(), whole.segment(0));
         let mut reduced = aligned_zeros(Ix2(self.rows.len(), rank));
-        let targets = reduced.segment_mut(0).chunks_exact_mut(rank);
-        for (to, &row) in targets.zip(&self.rows) {
-            to.copy_from_slice(&entries[row as usize * rank..][..rank]);
-        }
+        let targets = Items(reduced.segment_mut(0), rank);
+        Loop::new(self.rows.len(), rank, 2).run(targets, |range, Items(targets, _)| {
+            for (to, &row) in targets.chunks_exact_mut(rank).zip(&self.rows[range]) {
+                to.copy_from_slice(&entries[row as usize * rank..][..rank]);
+            }
+        });
         reduced
     }
 
@@ -151,6 +166,11 @@ impl Reduced {
                 }
                 Kind::Iterated { first } => {
                     reflection.align(&reduced[first * rank..][..rank], &entries[row(head)]);
+                    if members.len() > self.row_map.len() / LARGE_COMPONENT {
+                        let own = first + 1..first + 1 + members.len();
+                        self.extend_component(own, &reduced, &reflection, entries);
+                        continue;
+                    }
                     let rows = reduced[(first + 1) * rank..].chunks_exact(rank);
                     for (own, &member) in rows.zip(members) {
                         reflection.apply(own, &mut entries[row(member)]);
@@ -159,6 +179,25 @@ impl Reduced {
             }
         }
         whole
+    }
+
+    /// Writes the rows of the `whole` factor that are the `own` rows of the `reduced` factor, after a
+    /// `reflection`. It passes over all rows of the whole, which lets threads share them.
+    fn extend_component(
+        &self,
+        own: Range<usize>,
+        reduced: &[f64],
+        reflection: &Reflection,
+        whole: &mut [f64],
+    ) {
+        let rank = reflection.v.len();
+        Loop::new(self.row_map.len(), rank, 4).run(Items(whole, rank), |range, Items(rows, _)| {
+            for (to, &from) in rows.chunks_exact_mut(rank).zip(&self.row_map[range]) {
+                if own.contains(&(from as usize)) {
+                    reflection.apply(&reduced[from as usize * rank..][..rank], to);
+                }
+            }
+        });
     }
 }
 

@@ -129,6 +129,19 @@ kernel! {
 }
 
 kernel! {
+    /// With y = (1 + a) x + b z, sets `z ← c x + d y` and `x ← y`.
+    pub(crate) fn extrapolate<'a, F>(
+        x: &'a mut [F], z: &'a mut [F], weights: [F; 4],
+    ) -> (), on widest::<F>(|_| true), |_simd| {
+        let [a, b, c, d] = weights;
+        for (x, z) in x.iter_mut().zip(z) {
+            let y = *x + (a * *x + b * *z);
+            (*z, *x) = (c * *x + d * y, y);
+        }
+    }
+}
+
+kernel! {
     /// `sum ← sum + Σ weights[i] · rowᵢ`, where row i starts at `matrix[i * stride]`.
     pub(crate) fn add_weighted_rows<'a, F>(
         sum: &'a mut [F], weights: &'a [F], matrix: &'a [F], stride: usize,

@@ -1,6 +1,8 @@
 //! One sweep of block coordinate descent on ⟨C, x xᵀ⟩, in place.
 
+use std::iter::empty;
 use std::ops::Range;
+use std::slice::{from_raw_parts, from_raw_parts_mut};
 use std::sync::Arc;
 
 use pulp::Simd;
@@ -8,14 +10,16 @@ use pulp::Simd;
 use super::elementwise::{block_add_product, block_symmetric_product, row_combine, row_dot};
 use super::polar::{is_safe, project_block};
 use super::rows::{MAX_PACKS, SparseRows, with_packs};
-use super::simd::{for_rows, kernel, lanes, store, sum_each};
+use super::simd::{for_rows, kernel, lanes, load, store, sum_each};
 use crate::linalg::colouring::Colouring;
 use crate::linalg::parallel::{Items, Loop};
 use crate::linalg::{Communicator, Halo, Local, Real};
 
-/// The most blocks in one call of a kernel, and about the most entries: enough to hide the call. A
-/// denser cost has small classes, which only smaller pieces can share among threads.
-const PIECE: (usize, usize) = (128, 4096);
+/// The most blocks in one call of a kernel, and about the most entries: enough to hide the call. Hubs
+/// fall in small classes, which only pieces of few blocks can share among threads.
+const PIECE: (usize, usize) = (128, 2048);
+/// The pieces between two calls that let MPI move its messages: about a millisecond.
+const SLAB: usize = 128;
 /// Unit rows that go through each stage of their update together. One row's stages are a chain of
 /// about a hundred cycles, too long for the processor to overlap with the next rows' by itself.
 const BATCH: usize = 16;
@@ -35,7 +39,8 @@ pub(crate) enum Relaxation<'a, F> {
 /// A cost arranged for sweeps.
 ///
 /// Threads rely on an invariant that only [`Sweeper::new`] sets up: `order` lists no block twice,
-/// and no row of a block has an entry in another block of its class.
+/// and no row of a block has an entry in another block of its class. An early class has no entry
+/// in the halo's rows of the colour before its own.
 #[derive(Clone, Debug)]
 pub(crate) struct Sweeper<F> {
     /// −C / `scale`, with its rows in the order of the sweep.
@@ -45,14 +50,25 @@ pub(crate) struct Sweeper<F> {
     order: Vec<u32>,
     /// Runs of `order` that lie within one class.
     pieces: Vec<Range<usize>>,
-    /// Where each class lies in `pieces`.
-    classes: Vec<Range<usize>>,
+    classes: Vec<Class>,
     d: usize,
     scale: f64,
     bipartite_entries: usize,
     /// The rows of the point, including the rows of any halo.
     rows: usize,
     halo: Option<Arc<dyn Halo>>,
+}
+
+/// Blocks that share no entry.
+#[derive(Clone, Debug)]
+struct Class {
+    colour: usize,
+    /// Whether there is a halo, and the class reads none of its rows of the colour before.
+    is_early: bool,
+    /// Where the class lies among the pieces.
+    pieces: Range<usize>,
+    /// The operations for each column of a piece, in the mean.
+    work: usize,
 }
 
 /// The matrix being swept, which the threads of one class share.
@@ -89,7 +105,7 @@ impl<F: Real> Sweeper<F> {
             classes,
             bipartite_entries,
         } = match &halo {
-            Some(halo) => Colouring::given(matrix, d, halo.colours(), halo.colour_count()),
+            Some(halo) => Colouring::given(matrix, d, &**halo),
             None => Colouring::new(matrix, d),
         };
         let mut pulls = SparseRows::with_capacity(n, matrix.values().len());
@@ -99,13 +115,28 @@ impl<F: Real> Sweeper<F> {
                 pulls.push(matrix.row(row).filter(kept).map(|(j, v)| (j, v * shrink)));
             }
         }
-        let (mut pieces, piece) = (Vec::new(), blocks_per_piece(&pulls, d));
-        let cut = |class: Range<usize>| {
-            let (first, end) = (pieces.len(), class.end);
-            pieces.extend(class.step_by(piece).map(|at| at..end.min(at + piece)));
-            first..pieces.len()
+        let mut pieces = Vec::new();
+        let cut = |(number, (colour, blocks)): (usize, (usize, Range<usize>))| {
+            let (first, mut begin, mut entries, mut work) = (pieces.len(), blocks.start, 0, 0);
+            for at in blocks.clone() {
+                entries += (at * d..(at + 1) * d)
+                    .map(|row| pulls.columns(row).len() + 2)
+                    .sum::<usize>();
+                if entries >= PIECE.1 || at + 1 == blocks.end.min(begin + PIECE.0) {
+                    work += std::mem::take(&mut entries) + 2 * d.pow(3) * (at + 1 - begin);
+                    pieces.push(std::mem::replace(&mut begin, at + 1)..at + 1);
+                }
+            }
+            let pieces = first..pieces.len();
+            let work = work / pieces.len().max(1);
+            Class {
+                colour,
+                is_early: halo.is_some() && number % 2 == 0,
+                pieces,
+                work,
+            }
         };
-        let classes = classes.into_iter().map(cut).collect();
+        let classes = classes.into_iter().enumerate().map(cut).collect();
         Self {
             pulls,
             pieces,
@@ -147,21 +178,23 @@ impl<F: Real> Sweeper<F> {
         rule: Relaxation<'_, F>,
         sketch: &mut Vec<F>,
     ) -> [f64; 2] {
-        self.sweep_classes(0..self.classes.len(), x, width, rule, sketch)
+        self.sweep_classes(self.classes.iter(), x, width, rule, sketch)
     }
 
-    /// Moves each orthonormal block to its minimiser, class by class and then in the reverse order.
-    /// Returns the sum of the squared lengths of the moves.
-    pub(crate) fn symmetric_sweep(&self, x: &mut [F], width: usize) -> f64 {
-        let forward = 0..self.classes.len();
-        let classes = forward.clone().chain(forward.rev().skip(1));
-        self.sweep_classes(
-            classes,
-            x,
-            width,
-            Relaxation::Over(F::zero()),
-            &mut Vec::new(),
-        )[1]
+    /// Moves each orthonormal block to its minimiser, colour by colour and then in the reverse order.
+    /// It turns at the second colour, which is the second largest and is thus passed only once. Returns
+    /// the sum of the squared lengths of the moves.
+    ///
+    /// A minimiser does not depend on the block's own value. So if `another_follows`, the last pass over
+    /// the first colour is left out: the next sweep begins by overwriting those blocks. Only a low-rank
+    /// term would read them before that.
+    pub(crate) fn symmetric_sweep(&self, x: &mut [F], width: usize, another_follows: bool) -> f64 {
+        let first = usize::from(another_follows && self.terms.is_empty());
+        let forward = self.classes.iter().filter(|class| class.colour != 1);
+        let turn = self.classes.iter().filter(|class| class.colour == 1);
+        let back = forward.clone().rev().filter(|class| class.colour >= first);
+        let (classes, rule) = (forward.chain(turn).chain(back), Relaxation::Over(F::zero()));
+        self.sweep_classes(classes, x, width, rule, &mut Vec::new())[1]
     }
 
     /// The share of the entries that lie in rows of the first two colours.
@@ -171,9 +204,9 @@ impl<F: Real> Sweeper<F> {
         counts[0] / counts[1].max(1.0)
     }
 
-    fn sweep_classes(
+    fn sweep_classes<'a>(
         &self,
-        classes: impl Iterator<Item = usize>,
+        classes: impl Iterator<Item = &'a Class>,
         x: &mut [F],
         width: usize,
         rule: Relaxation<'_, F>,
@@ -186,27 +219,28 @@ impl<F: Real> Sweeper<F> {
         }
         sketch.clear();
         sketch.resize(self.pieces.len() * width, F::zero());
-        let mut sums = [0.0; 2];
-        let mut add = |part: [f64; 2]| sums = [sums[0] + part[0], sums[1] + part[1]];
-        let piece = blocks_per_piece(&self.pulls, self.d);
-        let work = piece * self.d * (self.pulls.work_per_row() + 2 * self.d * self.d);
-        for number in classes {
-            let (class, entries) = (&self.classes[number], x.as_mut_ptr());
-            let shared = &Shared { entries, width };
-            let rows = &mut sketch[class.start * width..class.end * width];
+        let (mut sums, entries) = ([0.0; 2], x.as_mut_ptr());
+        let shared = &Shared { entries, width };
+        let mut relax_pieces = |pieces: Range<usize>, work: usize| {
+            let mut add = |part: [f64; 2]| sums = [sums[0] + part[0], sums[1] + part[1]];
+            let rows = &mut sketch[pieces.start * width..pieces.end * width];
+            let pieces = &self.pieces[pieces];
             // A process may have no block of a colour that others have.
-            if self.terms.is_empty() && !class.is_empty() {
-                let pieces = Loop::new(class.len(), width, work).in_pieces_of(1);
-                add(pieces.sum(Items(rows, width), |index, row| {
-                    let piece = self.pieces[class.start + index.start].clone();
-                    relax(self, piece, *shared, rule, &mut [], row.0)
+            if self.terms.is_empty() && !pieces.is_empty() {
+                let each = Loop::new(pieces.len(), width, work).in_pieces_of(1);
+                add(each.sum(Items(rows, width), |index, row| {
+                    relax(
+                        self,
+                        pieces[index.start].clone(),
+                        *shared,
+                        rule,
+                        &mut [],
+                        row.0,
+                    )
                 }));
             } else {
                 // A low-rank term couples every pair of blocks, so they go one at a time.
-                for (piece, row) in self.pieces[class.clone()]
-                    .iter()
-                    .zip(rows.chunks_exact_mut(width))
-                {
+                for (piece, row) in pieces.iter().zip(rows.chunks_exact_mut(width)) {
                     add(relax(
                         self,
                         piece.clone(),
@@ -217,13 +251,61 @@ impl<F: Real> Sweeper<F> {
                     ));
                 }
             }
-            if let Some(halo) = &self.halo {
-                halo.refresh(number, x, width);
+        };
+        let mut unsent = None;
+        for Class {
+            colour,
+            is_early,
+            pieces,
+            work,
+        } in classes
+        {
+            match unsent.replace(*colour).filter(|_| self.halo.is_some()) {
+                Some(last) if *is_early && last + 1 == *colour => {
+                    let slabs = pieces.clone().step_by(SLAB);
+                    let mut slabs =
+                        slabs.map(|at| relax_pieces(at..pieces.end.min(at + SLAB), *work));
+                    // SAFETY: this is an early class of the colour after `last`.
+                    unsafe { self.refresh(last, *shared, &mut slabs) };
+                    continue;
+                }
+                // SAFETY: there is no work.
+                Some(last) if last != *colour => unsafe {
+                    self.refresh(last, *shared, &mut empty())
+                },
+                _ => {}
             }
+            relax_pieces(pieces.clone(), *work);
+        }
+        if let Some(last) = unsent {
+            // SAFETY: there is no work.
+            unsafe { self.refresh(last, *shared, &mut empty()) };
         }
         sums[0] *= 2.0 * self.scale;
         self.space().sum(&mut sums);
         sums
+    }
+
+    /// Updates the halo's copies of the blocks of `colour`, if there is a halo, and meanwhile does `work`.
+    ///
+    /// # Safety
+    /// `x` must be a whole point that nothing but `work` uses, and `work` must not touch those copies.
+    unsafe fn refresh(&self, colour: usize, x: Shared<F>, work: &mut dyn Iterator<Item = ()>) {
+        let Some(halo) = &self.halo else { return };
+        let (words, rows) = (x.entries.cast::<u32>(), halo.rows_of(colour));
+        let row_words = x.width * size_of::<F>() / size_of::<u32>();
+        assert!(rows.start <= rows.end && rows.end <= self.rows);
+        // SAFETY: both slices lie within the point. The first is dead before `work` begins, and `work`
+        // does not touch the second.
+        unsafe {
+            halo.pack(
+                colour,
+                from_raw_parts(words, self.rows * row_words),
+                row_words,
+            );
+            let copies = words.add(rows.start * row_words);
+            halo.exchange(from_raw_parts_mut(copies, rows.len() * row_words), work);
+        }
     }
 
     /// Unit rows that fill `N` registers: x ← ((1 + β) g − β a x) / s, where a = ⟨g, x⟩ and s is
@@ -302,11 +384,76 @@ impl<F: Real> Sweeper<F> {
                 }
             }
         }
-        for (k, &change) in changes.iter().enumerate() {
-            store::<F, S>(sketch, k * step, change);
+        finish::<F, S, N>(simd, [gain, moved], beta, &changes, sketch)
+    }
+
+    /// [`relax_unit_rows`](Self::relax_unit_rows) with low-rank terms, through which each row depends
+    /// on the row before it. Only the sparse parts of the pulls are gathered in a batch. `overlaps`
+    /// holds uᵀx for each term, and is kept up to date.
+    #[inline(always)]
+    fn relax_coupled_rows<S: Simd, const N: usize>(
+        &self,
+        simd: S,
+        piece: Range<usize>,
+        x: *mut F,
+        beta: F,
+        overlaps: &mut [F],
+        sketch: &mut [F],
+    ) -> [f64; 2] {
+        let (step, zero) = (lanes::<F, S>(), F::pack(simd, F::zero()));
+        let (width, reach) = (N * step, F::pack(simd, F::one() + beta));
+        let (mut gain, mut moved, mut changes) = (zero, zero, [zero; N]);
+        let mut pulls = [[zero; N]; BATCH];
+        for (batch, blocks) in self.order[piece.clone()].chunks(BATCH).enumerate() {
+            let first = piece.start + batch * BATCH;
+            for (at, pull) in (first..first + blocks.len()).zip(&mut pulls) {
+                // SAFETY: `x` has a row of `N` registers for each column, and no thread writes it.
+                *pull = unsafe { self.pulls.gather::<S, N>(simd, at, x, width, width - step) };
+            }
+            for (&block, pull) in blocks.iter().zip(&pulls) {
+                let (block, mut new) = (block as usize, *pull);
+                let row = x.wrapping_add(block * width).cast::<[F::Pack<S>; N]>();
+                // SAFETY: this row is ours alone.
+                let old = unsafe { row.read_unaligned() };
+                for (term, (weight, u)) in self.terms.iter().enumerate() {
+                    let (own, scale) =
+                        (F::pack(simd, -u[block]), F::pack(simd, *weight * u[block]));
+                    for k in 0..N {
+                        let all = load::<F, S>(overlaps, term * width + k * step);
+                        new[k] =
+                            F::pack_fma(simd, scale, F::pack_fma(simd, own, old[k], all), new[k]);
+                    }
+                }
+                let along = -beta * F::pack_sum(simd, packed_dot::<F, S, N>(simd, &new, &old));
+                for k in 0..N {
+                    let back = F::pack(simd, along);
+                    new[k] = F::pack_fma(simd, back, old[k], F::pack_mul(simd, reach, new[k]));
+                }
+                let square = F::pack_sum(simd, packed_dot::<F, S, N>(simd, &new, &new));
+                if !is_safe(square) {
+                    continue;
+                }
+                let (shrink, mut change) = (F::pack(simd, square.sqrt().recip()), old);
+                for k in 0..N {
+                    new[k] = F::pack_mul(simd, shrink, new[k]);
+                    change[k] = F::pack_sub(simd, new[k], old[k]);
+                    changes[k] = F::pack_sub(simd, change[k], changes[k]);
+                }
+                for (term, (_, u)) in self.terms.iter().enumerate() {
+                    for (k, &change) in change.iter().enumerate() {
+                        let (at, own) = (term * width + k * step, F::pack(simd, u[block]));
+                        let sum = F::pack_fma(simd, own, change, load::<F, S>(overlaps, at));
+                        store::<F, S>(overlaps, at, sum);
+                    }
+                }
+                let length = packed_dot::<F, S, N>(simd, &change, &change);
+                moved = F::pack_add(simd, moved, length);
+                gain = F::pack_fma(simd, F::pack(simd, square.sqrt() + along), length, gain);
+                // SAFETY: this row is ours alone.
+                unsafe { row.write_unaligned(new) };
+            }
         }
-        let gain = F::pack_sum(simd, gain).widen() / (2.0 + 2.0 * beta.widen());
-        [gain, F::pack_sum(simd, moved).widen()]
+        finish::<F, S, N>(simd, [gain, moved], beta, &changes, sketch)
     }
 
     /// Blocks of any shape. `overlaps` holds uᵀx for each low-rank term, and is kept up to date.
@@ -333,7 +480,7 @@ impl<F: Real> Sweeper<F> {
                     .multiply_unchecked(simd, at * d..(at + 1) * d, entries, width, pull)
             };
             // SAFETY: this block is ours alone.
-            let old = unsafe { std::slice::from_raw_parts_mut(entries.add(block * len), len) };
+            let old = unsafe { from_raw_parts_mut(entries.add(block * len), len) };
 
             let over = matches!(rule, Relaxation::Over(_));
             for ((weight, vector), overlap) in self.terms.iter().zip(overlaps.chunks_exact(width)) {
@@ -370,8 +517,20 @@ impl<F: Real> Sweeper<F> {
     }
 }
 
-fn blocks_per_piece<F: Real>(pulls: &SparseRows<F>, d: usize) -> usize {
-    (PIECE.1 / (d * pulls.work_per_row())).clamp(1, PIECE.0)
+/// Stores the `changes` of a piece of unit rows as its `sketch`, and returns the sums of the piece.
+#[inline(always)]
+fn finish<F: Real, S: Simd, const N: usize>(
+    simd: S,
+    [gain, moved]: [F::Pack<S>; 2],
+    beta: F,
+    changes: &[F::Pack<S>; N],
+    sketch: &mut [F],
+) -> [f64; 2] {
+    for (k, &change) in changes.iter().enumerate() {
+        store::<F, S>(sketch, k * lanes::<F, S>(), change);
+    }
+    let gain = F::pack_sum(simd, gain).widen() / (2.0 + 2.0 * beta.widen());
+    [gain, F::pack_sum(simd, moved).widen()]
 }
 
 /// A register whose lanes sum to ⟨a, b⟩.
@@ -423,6 +582,9 @@ kernel! {
         match rule {
             Relaxation::Over(beta) if in_registers && sweeper.d == 1 && overlaps.is_empty() => {
                 with_packs!(packs, N => sweeper.relax_unit_rows::<S, N>(simd, piece, x.entries, beta, sketch))
+            }
+            Relaxation::Over(beta) if in_registers && sweeper.d == 1 => {
+                with_packs!(packs, N => sweeper.relax_coupled_rows::<S, N>(simd, piece, x.entries, beta, overlaps, sketch))
             }
             _ => sweeper.relax_blocks(simd, piece, x, rule, overlaps, sketch),
         }

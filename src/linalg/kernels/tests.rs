@@ -276,6 +276,43 @@ fn sweeps<F: Real>() {
     }
 }
 
+/// With no sparse part all rows have one colour, so a sweep takes them in order.
+fn sweeps_with_low_rank_terms<F: Real>() {
+    const BETA: f64 = 0.6;
+    let n = 42;
+    for width in WIDTHS.into_iter().filter(|&width| width > 1) {
+        let (vectors, weights) = (normal::<F>(2, n, 3), [1.5, -0.5]);
+        let terms = weights.iter().zip(vectors.rows());
+        let terms = Vec::from_iter(terms.map(|(&w, u)| (F::of(w), u.to_vec())));
+        let vectors = widened(&vectors);
+        let mut full = (&vectors.t() * &ndarray::aview1(&weights)).dot(&vectors);
+        full.diag_mut().fill(0.0);
+        let mut x = normal::<F>(n, width, 5);
+        polar::project(x.segment_mut(0), 1, width);
+
+        let (start, mut expected) = (widened(&x), widened(&x));
+        for row in 0..n {
+            let (pull, old) = (-full.row(row).dot(&expected), expected.row(row));
+            let new = (1.0 + BETA) * &pull - BETA * pull.dot(&old) * &old;
+            expected.row_mut(row).assign(&(&new / new.dot(&new).sqrt()));
+        }
+        let nothing = SparseMatrix::from_entries(n, []).unwrap();
+        let sweeper = Sweeper::new(nothing.rows(), terms, 1, false, None);
+        let rule = Relaxation::Over(F::of(BETA));
+        let [fall, _] = sweeper.sweep(x.segment_mut(0), width, rule, &mut Vec::new());
+        let (cost, epsilon) = (
+            |x: &Array2<f64>| (full.dot(x) * x).sum(),
+            10.0 * tolerance::<F>(),
+        );
+        assert_abs_diff_eq!(widened(&x), expected, epsilon = epsilon);
+        assert_abs_diff_eq!(
+            fall,
+            cost(&start) - cost(&expected),
+            epsilon = epsilon * fall
+        );
+    }
+}
+
 macro_rules! in_both_precisions {
     ($($name:ident: $check:ident),* $(,)?) => {$(
         #[test]
@@ -292,6 +329,7 @@ in_both_precisions! {
     the_first_admm_pass_matches_ndarray: admm_weighted_sums,
     the_second_admm_pass_matches_ndarray: admm_free_and_dual,
     sweeps_match_updates_of_one_block_at_a_time: sweeps,
+    sweeps_with_low_rank_terms_match_updates_of_one_row_at_a_time: sweeps_with_low_rank_terms,
     block_products_match_ndarray: block_products,
     polar_factors_are_nearest_even_for_singular_blocks: polar_factors,
 }
