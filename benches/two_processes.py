@@ -1,6 +1,6 @@
 """Time single-threaded MPI processes beside one thread, from the file to the certificate.
 
-    two_processes.py BINARY [--torus] [--nodes 300000] [--processes 2] [--repeats 5]
+    two_processes.py BINARY [--torus] [--nodes N] [--processes 2] [--repeats 5]
 
 BINARY is built with the `mpi` feature. It needs Open MPI and GNU time. The two take turns, and the
 times are medians of whole commands, the start of `mpirun` included.
@@ -37,15 +37,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("binary")
     parser.add_argument("--torus", action="store_true", help="a torus, not a random graph")
-    parser.add_argument("--nodes", type=int, default=300_000)
+    parser.add_argument("--nodes", type=int, help="300,000, or a million on a torus")
     parser.add_argument("--processes", default="2")
     parser.add_argument("--repeats", type=int, default=5)
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         graph, peaks = Path(folder, "graph"), Path(folder, "peaks")
-        kind = ["random", "--nodes", str(args.nodes), "--degree", "6"]
+        kind = ["random", "--nodes", str(args.nodes or 300_000), "--degree", "6"]
         if args.torus:
-            kind = ["torus", "--rows", str(math.isqrt(args.nodes))]
+            kind = ["torus", "--rows", str(math.isqrt(args.nodes or 1_000_000))]
         graph.write_bytes(subprocess.check_output([args.binary, "generate", *kind]))
         command = [args.binary, "maxcut", str(graph), *FLAGS]
         launcher = [*LAUNCHER.split(), "-n", args.processes]

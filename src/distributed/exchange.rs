@@ -70,17 +70,30 @@ impl Exchange {
         resize(packed, arranged.unwrap_or_else(|error| panic!("{error}")));
         Loop::new(self.sent.len(), count, 2).run(Items(packed, count), |range, packed| {
             let starts = (self.sent[range].iter()).map(|&row| row as usize * width + columns.start);
-            // Lanczos sends pairs of numbers, for which a call to copy a slice costs the most.
-            if count == 2 {
-                for (to, start) in packed.0.as_chunks_mut().0.iter_mut().zip(starts) {
-                    *to = [x[start], x[start + 1]];
-                }
-            } else {
-                for (to, start) in packed.0.chunks_exact_mut(count).zip(starts) {
-                    to.copy_from_slice(&x[start..][..count]);
-                }
+            for (to, start) in packed.0.chunks_exact_mut(count).zip(starts) {
+                to.copy_from_slice(&x[start..][..count]);
             }
         });
+    }
+
+    /// Sends rows of `width` values that the caller has `packed`, and fills `halo`. Meanwhile it drives
+    /// `work` to its end. It panics as [`pack`](Self::pack) does. Collective.
+    pub(super) fn send_packed(
+        &self,
+        cluster: &Cluster,
+        (packed, halo): (&[f64], &mut [f64]),
+        width: usize,
+        work: impl Iterator<Item = ()>,
+    ) {
+        let [(from, sent), (to, received)] = [&self.leaving, &self.arriving].map(|rows| {
+            let mut layout = Layout::default();
+            let len = layout.arrange(rows, width);
+            (layout, len.unwrap_or_else(|error| panic!("{error}")))
+        });
+        assert_eq!((packed.len(), halo.len()), (sent, received));
+        // Two empty slices may have one address, which MPI takes for an exchange in place.
+        let packed = if sent == 0 { &[0.0] } else { packed };
+        cluster.exchange((packed, &from), (halo, &to), work);
     }
 }
 

@@ -86,11 +86,24 @@ impl HaloEntries {
         for window in by_row.chunks_mut(WINDOW) {
             window.sort_by_key(|row| row.len());
         }
+        // A binary search of the whole halo for each entry was a tenth of a run on a random graph.
+        let stride = partition
+            .total()
+            .div_ceil(halo.len() / 4 + 1)
+            .max(1)
+            .next_power_of_two();
+        let mut firsts = vec![0; partition.total() / stride + 2];
+        halo.iter().for_each(|row| firsts[row / stride + 1] += 1);
+        (1..firsts.len()).for_each(|at| firsts[at] += firsts[at - 1]);
+        let position_of = |row: usize| {
+            let (first, end) = (firsts[row / stride], firsts[row / stride + 1]);
+            first + halo[first..end].partition_point(|&other| other < row)
+        };
         let mut entries = SparseRows::<f64>::with_capacity(halo.len(), records.len());
         for row in &by_row {
             entries.push(row.chunk_by(|a, b| a[1] == b[1]).map(|repeats| {
                 let [row, column, value] = repeats[0];
-                let position = halo.partition_point(|&other| other < column as usize);
+                let position = position_of(column as usize);
                 if repeats.len() == 1 {
                     return (position, f64::from_bits(value));
                 }
@@ -115,6 +128,10 @@ impl HaloEntries {
     /// The rows of the halo, ascending, by their numbers in the whole matrix.
     pub(super) fn halo(&self) -> &[usize] {
         &self.halo
+    }
+
+    pub(super) fn largest_halo(&self) -> usize {
+        self.largest_halo
     }
 
     pub(super) fn exchange(&self) -> &Exchange {
@@ -196,13 +213,6 @@ impl HaloEntries {
 /// Adds the rows of `terms` to the beginnings of the given `rows` of `out`.
 fn add_rows(out: &mut [f64], width: usize, rows: &[u32], terms: &[f64]) {
     let count = terms.len() / rows.len();
-    if count == 2 {
-        for ([first, second], &row) in terms.as_chunks().0.iter().zip(rows) {
-            let sums = &mut out[row as usize * width..][..2];
-            (sums[0], sums[1]) = (sums[0] + first, sums[1] + second);
-        }
-        return;
-    }
     for (terms, &row) in terms.chunks_exact(count).zip(rows) {
         for (sum, term) in out[row as usize * width..].iter_mut().zip(terms) {
             *sum += term;

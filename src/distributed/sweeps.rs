@@ -42,8 +42,12 @@ impl ColouredHalo {
             halo_blocks.iter().map(owner),
         );
         // For each row of the matrix's halo, the position of its block in `halo_blocks`.
-        let position = |row: &usize| halo_blocks.partition_point(|&other| other < row / block);
-        let positions = Vec::from_iter(across.halo().iter().map(position));
+        let by_block = across
+            .halo()
+            .chunk_by(|a, b| a / block == b / block)
+            .enumerate();
+        let positions =
+            Vec::from_iter(by_block.flat_map(|(at, rows)| rows.iter().map(move |_| at)));
 
         let first_block = matrix.rows().start / block;
         let graph = BlockGraph {
@@ -143,6 +147,36 @@ impl Halo for ColouredHalo {
     fn exchange(&self, copies: &mut [u32], work: &mut dyn Iterator<Item = ()>) {
         let buffers = self.buffers.lock().unwrap_or_else(PoisonError::into_inner);
         buffers.send(self.matrix.cluster(), copies, work);
+    }
+
+    fn largest_halo(&self) -> usize {
+        self.matrix.across().largest_halo()
+    }
+
+    fn uncoloured_rows(&self) -> SparseRows<f64> {
+        let (own, across) = (self.matrix.size(), self.matrix.across());
+        let columns = own + across.halo().len();
+        across.joined_to(
+            self.matrix.interior(),
+            columns,
+            |column| column,
+            |at| own + at,
+        )
+    }
+
+    fn sent_rows(&self) -> Vec<usize> {
+        let sent = self.matrix.across().exchange().sent();
+        sent.map(|(_, row)| row as usize).collect()
+    }
+
+    fn exchange_pairs(
+        &self,
+        sent: &[[f64; 2]],
+        copies: &mut [[f64; 2]],
+        work: &mut dyn Iterator<Item = ()>,
+    ) {
+        let buffers = (sent.as_flattened(), copies.as_flattened_mut());
+        (self.matrix.across().exchange()).send_packed(self.matrix.cluster(), buffers, 2, work);
     }
 }
 

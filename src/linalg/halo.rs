@@ -6,6 +6,7 @@ use std::panic::RefUnwindSafe;
 
 use ndarray::{Array2, s};
 
+use super::kernels::rows::SparseRows;
 use super::{Communicator, Real, SparseMatrix, Vector, aligned_zeros};
 
 /// The halo of a process: its copies of the other processes' blocks that are joined to its own blocks.
@@ -48,6 +49,25 @@ pub(crate) trait Halo: Debug + Send + Sync + RefUnwindSafe {
     /// Sends what was packed, and receives the `copies` of the same colour. Meanwhile it drives `work` to
     /// its end. Collective.
     fn exchange(&self, copies: &mut [u32], work: &mut dyn Iterator<Item = ()>);
+
+    /// The most rows that any process reads of the others.
+    fn largest_halo(&self) -> usize;
+
+    /// This process's rows for a product, which needs no colours. The columns after its own are the
+    /// copies that [`exchange_pairs`](Self::exchange_pairs) receives.
+    fn uncoloured_rows(&self) -> SparseRows<f64>;
+
+    /// The rows that this process sends for a product, in their order.
+    fn sent_rows(&self) -> Vec<usize>;
+
+    /// Sends a pair of numbers for each of the [`sent_rows`](Self::sent_rows), and receives the `copies`
+    /// in one round. Meanwhile it drives `work` to its end. Collective.
+    fn exchange_pairs(
+        &self,
+        sent: &[[f64; 2]],
+        copies: &mut [[f64; 2]],
+        work: &mut dyn Iterator<Item = ()>,
+    );
 }
 
 impl dyn Halo + '_ {

@@ -25,6 +25,11 @@ fn stored_entries(problem: &Problem) -> f64 {
     }
 }
 
+/// About the entries of the cost that this process holds.
+pub(super) fn own_entries(problem: &Problem) -> f64 {
+    stored_entries(problem) * (problem.size() as f64 / problem.total_rows.max(1.0))
+}
+
 /// The seconds of a product of the cost with `columns` columns. A matrix-free cost takes longer.
 pub(super) fn product_seconds(problem: &Problem, columns: usize) -> f64 {
     let terms = problem.cost.low_rank().map_or(0, |c| c.terms.len());
@@ -103,8 +108,7 @@ pub(super) fn solver_bytes(problem: &Problem, method: Method, rank: usize) -> f6
     let per_row = 8.0 * arrays * rank as f64 + 100.0 * problem.block as f64;
     let small = 8.0 * 8.0 * (rank as f64).powi(2);
     let rows = problem.size() as f64;
-    let entries = stored_entries(problem) * (rows / problem.total_rows.max(1.0));
     // Sweeps hold a copy of the halo, and a product of that length.
     let halo = (problem.cost.halo()).map_or(0.0, |halo| halo.extended_rows() as f64 - rows);
-    rows * per_row + 32.0 * entries + 16.0 * halo * rank as f64 + small
+    rows * per_row + 32.0 * own_entries(problem) + 16.0 * halo * rank as f64 + small
 }

@@ -128,10 +128,13 @@ impl Problem {
     /// A sparse `cost` must have nothing in its diagonal blocks.
     pub(crate) fn from_parts(cost: Cost, diagonal: Vec<f64>, block: usize) -> Result<Self> {
         let (space, matrix) = (cost.space(), cost.explicit());
-        let mut outside = matrix.map_or(0.0, |matrix| matrix.l1_norm_lower_bound());
+        let mut outside = match cost.halo() {
+            Some(_) => space.total(cost.row_sums().into_iter().flatten().sum()),
+            None => matrix.map_or(0.0, |matrix| matrix.l1_norm_lower_bound()),
+        };
         let mut norm_estimate = outside / space.total(cost.size() as f64).max(1.0);
         // With more terms the row sums may be loose, and the floor must never be too high.
-        if matrix.is_none_or(|matrix| matrix.terms.len() > 1) {
+        if cost.halo().is_none() && matrix.is_none_or(|matrix| matrix.terms.len() > 1) {
             norm_estimate = lanczos::rough_norm(&cost);
             outside = outside.max(norm_estimate);
         }

@@ -90,11 +90,13 @@ pub(super) fn expected(problem: &Problem, tolerance: f64) -> f64 {
     } else {
         tuning::REFERENCE_RANK
     };
-    let is_planar = |graph: &BlockGraph| {
-        graph.search().separator as f64 <= tuning::PLANAR_SEPARATOR * rows.sqrt()
+    // Over several processes, the largest halo is a separator.
+    let separator = || match problem.cost.halo() {
+        Some(halo) => Some(halo.largest_halo()).filter(|&rows| rows > 0),
+        None => (problem.cost.sparse().and(graph.as_ref())).map(|graph| graph.search().separator),
     };
-    let has_unit_rows = problem.block == 1 && problem.cost.sparse().is_some();
-    if guess > planar && has_unit_rows && graph.as_ref().is_some_and(is_planar) {
+    let is_small = |separator: usize| separator as f64 <= tuning::PLANAR_SEPARATOR * rows.sqrt();
+    if guess > planar && problem.block == 1 && separator().is_some_and(is_small) {
         return planar;
     }
     let reference = tuning::REFERENCE_RANK;

@@ -149,14 +149,6 @@ impl<'a> Slack<'a> {
     }
 }
 
-/// `outᵢ ← outᵢ − multipliersᵢ xᵢ`, for rows of two entries.
-fn subtract_multiples(out: &mut [f64], multipliers: &[f64], x: &[f64]) {
-    let (out, x) = (out.as_chunks_mut::<2>().0, x.as_chunks::<2>().0);
-    for ((out, x), multiplier) in out.iter_mut().zip(x).zip(multipliers) {
-        *out = std::array::from_fn(|k| out[k] - multiplier * x[k]);
-    }
-}
-
 fn blocks(problem: &Problem, width: usize) -> Loop {
     let d = problem.block;
     Loop::new(problem.size() / d, d * width, 6 * d)
@@ -176,11 +168,7 @@ impl SymmetricOperator for Slack<'_> {
         blocks(problem, width).run(Items(out, d * width), |range, Items(out, _)| {
             let small = &self.multipliers[range.start * d * d..range.end * d * d];
             let x = &x[range.start * d * width..];
-            // The rows of Lanczos are too short for the kernel.
-            match (d, width) {
-                (1, 2) => subtract_multiples(out, small, x),
-                _ => add_block_products(out, -1.0, small, x, d, width),
-            }
+            add_block_products(out, -1.0, small, x, d, width);
         });
     }
 

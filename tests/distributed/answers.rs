@@ -99,6 +99,24 @@ fn the_other_solvers_run_too() {
     }
 }
 
+/// Both graphs have rows that need no halo, and the second has such rows for Lanczos to eliminate.
+#[test]
+fn a_graph_with_a_small_halo_is_certified_at_the_rank_of_a_planar_graph() {
+    let folder = Folder::new()
+        .with_generated("torus", "torus --rows 40")
+        .with_generated("sparse", "random --nodes 300 --degree 2.5");
+    let report = folder.distributed_report(2, "maxcut torus --tol 1e-2");
+    assert_eq!(report["status"], "optimal");
+    assert_eq!(report["rank"], 16);
+    let report = folder.distributed_report(2, "maxcut sparse --tol 1e-5 --solution s.npz");
+    assert_certified(
+        &cut_cost(&folder, "sparse"),
+        -1.0,
+        &report,
+        &folder.solution("s.npz"),
+    );
+}
+
 #[test]
 fn sweeps_on_three_processes_descend_as_fast_as_on_one() {
     // A dense matrix needs as many colours as blocks, and every pair of processes conflicts.

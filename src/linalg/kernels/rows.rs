@@ -131,6 +131,10 @@ impl<F: Real> SparseRows<F> {
         self.starts.len() - 1
     }
 
+    pub(crate) fn column_count(&self) -> usize {
+        self.column_count
+    }
+
     pub(crate) fn values(&self) -> &[F] {
         &self.values
     }
@@ -223,13 +227,7 @@ impl<F: Real> SparseRows<F> {
         Loop::new(out.len() / width.max(1), width, self.work_per_row())
             .in_pieces_of(PIECE)
             .run(Items(out, width), |rows, out| {
-                let rows = first + rows.start..first + rows.end;
-                if width != 2 {
-                    return multiply_rows(self, rows, x, width, out.0);
-                }
-                for (row, out) in rows.zip(out.0.as_chunks_mut().0) {
-                    *out = self.row_times_pairs(row, x.as_chunks().0);
-                }
+                multiply_rows(self, first + rows.start..first + rows.end, x, width, out.0);
             });
     }
 
