@@ -75,7 +75,9 @@ impl<'a> Context<'a> {
             scope.spawn(|_| {
                 tall::warm_up();
                 let fits = &|bytes| self.memory.fits(held_bytes + bytes);
-                (self.analysis).cheapest(Budget::for_proof(fits), Purpose::Prove, self.stop);
+                // A factorisation somewhat over the budget is still likely to be quicker than Lanczos.
+                let budget = Budget::of(Budget::for_proof(fits).at_stake, fits);
+                self.analysis.cheapest(budget, Purpose::Prove, self.stop);
             });
             job()
         })

@@ -214,18 +214,20 @@ impl Factorization {
     }
 
     /// If the cost plus `diagonal` can be factored, margins whose addition to its diagonal makes the
-    /// sum provably semidefinite. The list is empty if no margin is needed.
+    /// sum provably semidefinite. The list is empty if no margin is needed. A sparse factorisation may spend
+    /// the `allowance` on margins for pivots that are not positive.
     pub(super) fn margins(
         &self,
         problem: &Problem,
         diagonal: &[f64],
+        allowance: f64,
         stop: &Stop,
     ) -> Option<Vec<f64>> {
         let (par, d) = (self.cost.count.parallelism(), problem.block);
         match &self.kind {
             _ if stop.reason().is_some() => None,
             Kind::Dense => factor_dense(problem.cost.explicit()?, diagonal, d, par, stop),
-            Kind::Sparse(analysis) => analysis.margins(diagonal, par, stop),
+            Kind::Sparse(analysis) => analysis.margins(diagonal, allowance, par, stop),
             Kind::Implicit(rows) => rows.is_semidefinite(diagonal, stop).then(Vec::new),
         }
     }

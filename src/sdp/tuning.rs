@@ -41,6 +41,9 @@ pub(super) const SPECTRAL_STEPS: usize = 2;
 pub(super) const FIRST_ESTIMATE: f64 = 16.0;
 /// The work grows by at most this factor between estimates. With 3, G55 takes a third more sweeps.
 pub(super) const LONGEST_INTERVAL: f64 = 2.0;
+/// Whatever the residual, an estimate comes when a gap that fell as this power of the work would have
+/// reached its target. The steps of accelerated sweeps on Email-Enron shrink more slowly than its gap.
+pub(super) const HOPED_POWER: f64 = 4.0;
 /// An estimate is timed for this share of its target, because an early estimate must be repeated.
 pub(super) const SCHEDULE_MARGIN: f64 = 0.8;
 /// The Ritz estimate is multiplied by 1 plus this many times the smallest relative eigenvalue.
@@ -130,6 +133,8 @@ pub(super) const STAGNATION_FACTOR: f64 = 100.0;
 
 /// The share of the allowed gap that the shift takes. The rest is for rounding errors.
 pub(super) const SHIFT_SHARE: f64 = 0.97;
+/// The share of that rest which raised pivots may take. With them, PGP is proved at the first attempt.
+pub(super) const RAISED_SHARE: f64 = 0.8;
 /// The share of the shift that follows the residual of each row. After 100 to 2,000 over-relaxed
 /// sweeps on ca-GrQc, that proves a gap 1.5 to 10 times smaller.
 pub(super) const RESIDUAL_SHARE: f64 = 0.25;
@@ -157,6 +162,11 @@ pub(super) const BORDER_PATIENCE: u32 = 2;
 /// Under this δ/‖C‖, a few times √ε, even the first failure is attributed to rounding: a pivot as
 /// small as δ makes errors of ε/δ.
 pub(super) const BORDER_RESOLUTION: f64 = 1e-7;
+/// A border this many times as large as the rest of the cost, as the balance of a bisection is, is tried
+/// only if it takes under this many seconds or is quicker than Lanczos. On a random graph of 20,000 nodes
+/// and degree 5, two such factorisations fail in ten times the time of the solve.
+pub(super) const LARGE_BORDER: f64 = 30.0;
+pub(super) const LONG_SHOT_SECONDS: f64 = 0.2;
 /// A dense factorisation of under this many seconds is preferred to a bordered one.
 pub(super) const QUICK_DENSE_SECONDS: f64 = 0.01;
 /// Above this mean degree, a graph whose dense core has this share of the nodes is not ordered. On

@@ -3,7 +3,9 @@
 pub(crate) mod blocks;
 mod dense;
 mod graph;
+mod narrow;
 mod panels;
+mod schedule;
 mod shifted;
 mod sparse;
 mod supernodal;
@@ -103,12 +105,14 @@ impl RoundingBound {
         const EXTRA: f64 = 4.0;
         // Covers the denominator of γ and the rounding of these sums.
         const UNIT: f64 = 0.51 * f64::EPSILON;
-        let margin = |(sum, count): (f64, f64)| {
-            let margin: f64 = (count + EXTRA) * UNIT * sum;
-            // Rounding up to four bits hides the last bits of L, which threads may change.
-            let bits = (margin.to_bits() | (u64::MAX >> 16)).wrapping_add(1);
-            margin.is_finite().then(|| f64::from_bits(bits))
-        };
+        let margin = |(sum, count): (f64, f64)| rounded_up((count + EXTRA) * UNIT * sum);
         self.sums.into_iter().zip(self.counts).map(margin).collect()
     }
+}
+
+/// The next larger number of five significant bits, if `value` is finite. That hides the last bits of L,
+/// which threads may change.
+fn rounded_up(value: f64) -> Option<f64> {
+    let bits = (value.to_bits() | (u64::MAX >> 16)).wrapping_add(1);
+    value.is_finite().then(|| f64::from_bits(bits))
 }

@@ -4,8 +4,6 @@
 //! columns. So threads can share the subtrees of the elimination tree and the columns of a wide
 //! supernode in any way, without changing the order of any sum of updates.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
 use std::ops::Range;
 use std::sync::Mutex;
 
@@ -13,94 +11,54 @@ use faer::sparse::linalg::cholesky::supernodal::SymbolicSupernodalCholesky;
 use faer::{Accum, MatMut, MatRef, Par};
 use rayon::prelude::*;
 
+use super::narrow::{Raises, factor_narrow, subtract_column};
 use super::panels::{Form, PANEL, factor_trapezoid};
+use super::schedule::{Schedule, Supernode};
 use crate::Stop;
 
 /// The columns of a supernode that take all their updates together, and so stay in the cache.
 const UPDATED: usize = 128;
 
-/// The multiply-adds under which a range of supernodes is not shared with another thread.
-const SHARED_WORK: f64 = 1e6;
+/// A supernode of up to this many columns is factored in plain loops.
+const NARROW: usize = 16;
 
-/// An entry of the factor costs as much as this many multiply-adds, for its indexing.
-const ENTRY_WORK: usize = 200;
+/// An update is formed in plain loops if it has up to this many terms in each entry, or in all.
+const PLAIN_UPDATE: (usize, usize) = (2, 2000);
 
 /// A range of supernodes is halved this many times more than it takes to give each thread a part,
 /// because the halves are uneven.
 const EXTRA_HALVINGS: u32 = 7;
 
-/// Factors the matrix with these lower triangular `(row, column, value)` entries into `lower`, which
-/// must be zero, in the layout of `pattern`. `None` as for [`factor_trapezoid`].
-pub(super) fn factor_supernodal(
-    pattern: &SymbolicSupernodalCholesky<u32>,
-    entries: impl Iterator<Item = (usize, usize, f64)>,
-    lower: &mut [f64],
-    form: Form,
-    par: Par,
-    stop: &Stop,
-) -> Option<()> {
-    let count = pattern.n_supernodes();
-    let mut nodes = Vec::from_iter((0..count).map(|index| Supernode::new(pattern, index)));
-    let owners = (0..).zip(&nodes);
-    let owners: Vec<u32> = owners
-        .flat_map(|(index, node)| std::iter::repeat_n(index, node.width))
-        .collect();
-    for (row, column, value) in entries {
-        let node = &nodes[owners[column] as usize];
-        lower[node.offset + (column - node.first) * node.height() + node.place(row)] = value;
-    }
-
-    let mut work = vec![0.0; count + 1];
-    for source in 0..count {
-        let (mut rows, width) = (nodes[source].below, nodes[source].width);
-        nodes[source].parent = rows
-            .first()
-            .map_or(count, |&row| owners[row as usize] as usize);
-        work[source + 1] +=
-            work[source] + (width * nodes[source].height() * (ENTRY_WORK + width / 2)) as f64;
-        while let Some(&row) = rows.first() {
-            let target = owners[row as usize] as usize;
-            let node = &mut nodes[target];
-            let within = rows.partition_point(|&row| (row as usize) < node.first + node.width);
-            node.sources.push(source as u32);
-            work[target + 1] += (width * within * rows.len()) as f64;
-            rows = &rows[within..];
-        }
-    }
-    let (rows, spare) = (owners.len(), Mutex::default());
-    let elimination = Elimination {
-        nodes,
-        work,
-        rows,
-        spare,
-        form,
-        par,
-        stop,
-    };
-    let depth = match par.degree() {
-        1 => 0,
-        threads => threads.ilog2() + EXTRA_HALVINGS,
-    };
-    elimination.factor_range(0..count, lower, &[], depth)
-}
-
 /// One factorisation.
-struct Elimination<'a> {
-    nodes: Vec<Supernode<'a>>,
-    /// The work of the supernodes before each, and then that of all.
-    work: Vec<f64>,
-    rows: usize,
-    /// Arrays with an entry for each row, which no thread is using.
-    spare: Mutex<Vec<Vec<u32>>>,
-    form: Form,
-    par: Par,
-    stop: &'a Stop,
+pub(super) struct Elimination<'a> {
+    pub pattern: &'a SymbolicSupernodalCholesky<u32>,
+    pub schedule: &'a Schedule,
+    /// The values of the matrix.
+    pub values: &'a [f64],
+    pub form: Form,
+    pub raises: &'a Raises,
+    pub par: Par,
+    pub stop: &'a Stop,
 }
 
 /// Finished values of the factor, after the place at which they begin.
 type Finished<'a> = (usize, &'a [f64]);
 
+/// Arrays with an entry for each row, which no thread is using.
+type Spare = Mutex<Vec<Vec<u32>>>;
+
 impl Elimination<'_> {
+    /// Factors the matrix into `lower`, which must be zero. `None` if a pivot does not suit the form and
+    /// cannot be raised, or if the stop fires.
+    pub(super) fn run(&self, lower: &mut [f64]) -> Option<()> {
+        let depth = match self.par.degree() {
+            1 => 0,
+            threads => threads.ilog2() + EXTRA_HALVINGS,
+        };
+        let all = 0..self.pattern.n_supernodes();
+        self.factor_range(all, lower, &[], (depth, &Spare::default()))
+    }
+
     /// Factors the supernodes of `range`, whose values are `own`. Any other supernodes that update them
     /// lie in the ascending parts of `finished`.
     fn factor_range(
@@ -108,98 +66,88 @@ impl Elimination<'_> {
         range: Range<usize>,
         own: &mut [f64],
         finished: &[Finished<'_>],
-        depth: u32,
+        (depth, spare): (u32, &Spare),
     ) -> Option<()> {
-        let Some(base) = self.nodes[range.clone()].first().map(|node| node.offset) else {
-            return Some(());
-        };
-        if let Some((middle, end)) = (depth > 0).then(|| self.split(range.clone())).flatten() {
-            let place = |index: usize| match index < range.end {
-                true => self.nodes[index].offset - base,
-                false => own.len(),
-            };
-            let (middle_place, end_place) = (place(middle), place(end));
-            let (both, rest) = own.split_at_mut(end_place);
-            let (left, right) = both.split_at_mut(middle_place);
+        let offsets = self.pattern.col_ptr_for_val();
+        let (base, split) = (offsets[range.start] as usize, || {
+            self.schedule.split(range.clone())
+        });
+        if let Some((middle, end)) = (depth > 0).then(split).flatten() {
+            let (both, rest) = own.split_at_mut(offsets[end] as usize - base);
+            let (left, right) = both.split_at_mut(offsets[middle] as usize - base);
+            let deeper = (depth - 1, spare);
             let (left, right) = rayon::join(
-                || self.factor_range(range.start..middle, left, finished, depth - 1),
-                || self.factor_range(middle..end, right, finished, depth - 1),
+                || self.factor_range(range.start..middle, left, finished, deeper),
+                || self.factor_range(middle..end, right, finished, deeper),
             );
             left.and(right)?;
             let finished = [finished, &[(base, &*both)]].concat();
-            return self.factor_range(end..range.end, rest, &finished, depth - 1);
+            return self.factor_range(end..range.end, rest, &finished, deeper);
         }
 
         // The place in the present supernode of each of its rows.
-        let places = self.spare.lock().ok()?.pop();
-        let (mut places, mut product) = (places.unwrap_or_else(|| vec![0; self.rows]), Vec::new());
-        for node in &self.nodes[range] {
+        let places = spare.lock().ok()?.pop();
+        let mut places = places.unwrap_or_else(|| vec![0; self.pattern.nrows()]);
+        let mut product = Vec::new();
+        for index in range {
+            let node = Supernode::new(self.pattern, index);
             let (before, rest) = own.split_at_mut(node.offset - base);
-            let panel = &mut rest[..node.height() * node.width];
-            let rows = (node.first as u32..)
-                .take(node.width)
-                .chain(node.below.iter().copied());
-            (0..)
-                .zip(rows)
-                .for_each(|(place, row)| places[row as usize] = place);
-            let values_of = |source: &Supernode<'_>| {
-                let parts = finished.iter().copied().chain([(base, &*before)]);
-                let (begin, values) = parts.rev().find(|part| part.0 <= source.offset)?;
-                let values = &values[source.offset - begin..][..source.height() * source.width];
-                Some(MatRef::from_column_major_slice(
-                    values,
-                    source.height(),
-                    source.width,
-                ))
-            };
-            let update = |product: &mut Vec<f64>, (part, columns): (usize, &mut [f64])| {
-                self.stop.reason().is_none().then_some(())?;
-                let first = node.first + part * UPDATED;
-                node.sources.iter().try_for_each(|&source| {
-                    let source = &self.nodes[source as usize];
-                    let target = (first, node.height(), &mut *columns);
-                    self.update(target, source, values_of(source)?, &places, product)
-                })
-            };
-            let len = UPDATED * node.height();
-            if node.width > UPDATED && self.par != Par::Seq {
-                let parts = panel.par_chunks_mut(len).with_max_len(1).enumerate();
-                parts.try_for_each_init(Vec::new, update)?;
-            } else {
-                let mut parts = panel.chunks_mut(len).enumerate();
-                parts.try_for_each(|part| update(&mut product, part))?;
+            let (height, width) = (node.height(), node.width);
+            let panel = &mut rest[..height * width];
+            let rows = (node.first as u32..).take(width);
+            for (place, row) in (0..).zip(rows.chain(node.below.iter().copied())) {
+                places[row as usize] = place;
             }
-            let panel = MatMut::from_column_major_slice_mut(panel, node.height(), node.width);
-            let par = if node.height() > PANEL {
-                self.par
-            } else {
-                Par::Seq
+            let assemble = |product: &mut Vec<f64>, (part, columns): (usize, &mut [f64])| {
+                // Reading the clock would cost the smallest supernodes as much as their arithmetic.
+                if width > NARROW || index % NARROW == 0 {
+                    self.stop.reason().is_none().then_some(())?;
+                }
+                let first = node.first + part * UPDATED;
+                self.load((first, height, columns), &places);
+                self.schedule
+                    .sources
+                    .of(index)
+                    .iter()
+                    .try_for_each(|&source| {
+                        let source = Supernode::new(self.pattern, source as usize);
+                        let parts = finished.iter().copied().chain([(base, &*before)]);
+                        let (begin, values) = parts.rev().find(|part| part.0 <= source.offset)?;
+                        let values =
+                            &values[source.offset - begin..][..source.height() * source.width];
+                        self.update((first, height, columns), &source, values, &places, product)
+                    })
             };
-            factor_trapezoid(panel, self.form, par, self.stop)?;
+            if width > UPDATED && self.par != Par::Seq {
+                let parts = panel.par_chunks_mut(UPDATED * height).with_max_len(1);
+                parts.enumerate().try_for_each_init(Vec::new, assemble)?;
+            } else {
+                let mut parts = panel.chunks_mut(UPDATED * height).enumerate();
+                parts.try_for_each(|part| assemble(&mut product, part))?;
+            }
+            if width <= NARROW {
+                factor_narrow((panel, height), node.first, self.form, self.raises)?;
+            } else {
+                let panel = MatMut::from_column_major_slice_mut(panel, height, width);
+                let par = if height > PANEL { self.par } else { Par::Seq };
+                factor_trapezoid(panel, self.form, par, self.stop)?;
+            }
         }
-        self.spare.lock().ok()?.push(places);
+        spare.lock().ok()?.push(places);
         Some(())
     }
 
-    /// The `(middle, end)` for which the supernodes of `range` before `middle` update none from there to
-    /// `end`, and the lighter of those two parts is heaviest. `None` if it is not worth a thread.
-    fn split(&self, range: Range<usize>) -> Option<(usize, usize)> {
-        // A supernode updates only its ancestors, of which its parent comes first.
-        let mut parents = BinaryHeap::from([Reverse(range.end)]);
-        let (mut best, mut most) = (None, SHARED_WORK);
-        for middle in range.start + 1..range.end {
-            parents.push(Reverse(self.nodes[middle - 1].parent));
-            while parents.peek()?.0 < middle {
-                parents.pop();
-            }
-            let end = parents.peek()?.0;
-            let [start, at_middle, at_end] = [range.start, middle, end].map(|at| self.work[at]);
-            let lighter = (at_middle - start).min(at_end - at_middle);
-            if lighter > most {
-                (best, most) = (Some((middle, end)), lighter);
+    /// Writes the entries of the matrix into `columns` of `height` rows that begin with column `first`.
+    fn load(&self, (first, height, columns): (usize, usize, &mut [f64]), places: &[u32]) {
+        // A page that is read before it is written faults twice.
+        const PAGE: usize = 4096 / size_of::<f64>();
+        let pages = columns.iter_mut().step_by(PAGE);
+        pages.for_each(|entry| *entry = std::hint::black_box(0.0));
+        for (j, column) in (first..).zip(columns.chunks_exact_mut(height)) {
+            for &[row, at] in self.schedule.entries.of(j) {
+                column[places[row as usize] as usize] = self.values[at as usize];
             }
         }
-        best
     }
 
     /// Subtracts the terms of `source`, whose panel is `values`, from `columns` of `height` rows that
@@ -208,7 +156,7 @@ impl Elimination<'_> {
         &self,
         (first, height, columns): (usize, usize, &mut [f64]),
         source: &Supernode<'_>,
-        values: MatRef<'_, f64>,
+        values: &[f64],
         places: &[u32],
         product: &mut Vec<f64>,
     ) -> Option<()> {
@@ -221,11 +169,30 @@ impl Elimination<'_> {
         if source.width > UPDATED {
             self.stop.reason().is_none().then_some(())?;
         }
-        product.resize(product.len().max(rows.len() * count), 0.0);
-        let product = &mut product[..rows.len() * count];
-        let terms = MatMut::from_column_major_slice_mut(product, rows.len(), count);
-        let below = values.get(source.width + skipped.., ..);
-        (self.form).subtract_gram(terms, Accum::Replace, below, values, Par::Seq);
+        let (len, top) = (rows.len() * count, source.width + skipped);
+        product.resize(product.len().max(len), 0.0);
+        let product = &mut product[..len];
+        if source.width <= PLAIN_UPDATE.0 || source.width * len <= PLAIN_UPDATE.1 {
+            product.fill(0.0);
+            for (j, terms) in product.chunks_exact_mut(rows.len()).enumerate() {
+                subtract_column(
+                    &mut terms[j..],
+                    (values, source.height()),
+                    top + j,
+                    self.form,
+                );
+            }
+        } else {
+            let values = MatRef::from_column_major_slice(values, source.height(), source.width);
+            let terms = MatMut::from_column_major_slice_mut(product, rows.len(), count);
+            (self.form).subtract_gram(
+                terms,
+                Accum::Replace,
+                values.get(top.., ..),
+                values,
+                Par::Seq,
+            );
+        }
         for (j, terms) in product.chunks_exact(rows.len()).enumerate() {
             let column = &mut columns[(rows[j] as usize - first) * height..][..height];
             for (&row, term) in rows[j..].iter().zip(&terms[j..]) {
@@ -233,45 +200,5 @@ impl Elimination<'_> {
             }
         }
         Some(())
-    }
-}
-
-/// Consecutive columns of the factor that have the same rows, stored as one dense panel.
-struct Supernode<'a> {
-    first: usize,
-    width: usize,
-    /// The rows after its own, ascending.
-    below: &'a [u32],
-    /// Where the panel begins among the factor's values.
-    offset: usize,
-    /// The supernodes that update this one, ascending, and the first that this one updates.
-    sources: Vec<u32>,
-    parent: usize,
-}
-
-impl<'a> Supernode<'a> {
-    fn new(pattern: &'a SymbolicSupernodalCholesky<u32>, index: usize) -> Self {
-        let first = pattern.supernode_begin()[index] as usize;
-        Self {
-            first,
-            width: pattern.supernode_end()[index] as usize - first,
-            below: pattern.supernode(index).pattern(),
-            offset: pattern.col_ptr_for_val()[index] as usize,
-            sources: Vec::new(),
-            parent: 0,
-        }
-    }
-
-    fn height(&self) -> usize {
-        self.width + self.below.len()
-    }
-
-    /// Where one of its rows lies within a column.
-    fn place(&self, row: usize) -> usize {
-        if row < self.first + self.width {
-            return row - self.first;
-        }
-        let found = self.below.binary_search(&(row as u32));
-        self.width + found.expect("the symbolic factorisation has every row")
     }
 }

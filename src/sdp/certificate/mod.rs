@@ -119,14 +119,16 @@ impl Prover {
             Certifier::Lanczos => None,
             Certifier::Cholesky => within(Budget::of(f64::INFINITY, fits), purpose),
             // A large bordered factor is likely to fail by rounding, so it must be quick.
-            Certifier::Auto => within(Budget::for_proof(fits), purpose).or_else(|| {
-                let mut budget = Budget::for_proof(fits);
-                let expected = self.expected_lanczos_seconds(context.problem, gap);
-                let worst = lanczos_seconds(context.problem, gap) / tuning::ORDERING_SHARE;
-                budget.seconds = budget.seconds.max(expected);
-                budget.at_stake = budget.at_stake.max(worst).max(expected);
-                within(budget, Purpose::ProveAccurately)
-            }),
+            Certifier::Auto => within(Budget::for_proof(fits), purpose)
+                .filter(|found| !is_long_shot(context.problem, found, gap))
+                .or_else(|| {
+                    let mut budget = Budget::for_proof(fits);
+                    let expected = self.expected_lanczos_seconds(context.problem, gap);
+                    let worst = lanczos_seconds(context.problem, gap) / tuning::ORDERING_SHARE;
+                    budget.seconds = budget.seconds.max(expected);
+                    budget.at_stake = budget.at_stake.max(worst).max(expected);
+                    within(budget, Purpose::ProveAccurately)
+                }),
         }
     }
 
@@ -178,12 +180,13 @@ impl Prover {
             return Some(found).filter(is_enough);
         }
         let factorization = self.factorization.as_ref()?;
-        let mut found = by_cholesky(factorization, slack, gap, stop);
+        let allowance = self.allowance(factorization, slack, allowed - gap);
+        let mut found = by_cholesky(factorization, slack, (gap, allowance), stop);
         // Near the rounding floor, the bound on the rounding errors can take more than its share.
         let excess = found.as_ref().map_or(allowed, |found| slack.gap(found)) - allowed;
         if excess > 0.0 {
             let smaller = tuning::SHIFT_SHARE * (gap - excess);
-            found = by_cholesky(factorization, slack, smaller, stop);
+            found = by_cholesky(factorization, slack, (smaller, allowance), stop);
         }
         let found = found.filter(is_enough);
         let border_failed = found.is_none() && factorization.is_bordered();
@@ -191,6 +194,17 @@ impl Prover {
             return self.attempt(slack, allowed);
         }
         found
+    }
+
+    /// How much of the gap that the shift leaves `spare` may go to raised pivots. They let a
+    /// factorisation that would have failed early run to its end, so a costly one gets none.
+    fn allowance(&self, factorization: &Factorization, slack: &Slack<'_>, spare: f64) -> f64 {
+        let solve = self.work * product_seconds(slack.context.problem, 1);
+        let is_cheap = factorization.cost.seconds < solve;
+        match is_cheap && slack.has_free_weights() {
+            true => tuning::RAISED_SHARE * spare,
+            false => 0.0,
+        }
     }
 
     /// Records that a bordered factorisation failed to prove `gap`. If rounding may be the cause and
@@ -219,7 +233,9 @@ impl Prover {
             let gap = slack.gap(&found);
             let smaller = tuning::SHIFT_SHARE * asked.max(gap / tuning::TIGHTENING_STEP);
             let factorization = self.factorization.as_ref().filter(|_| gap > asked);
-            match factorization.and_then(|used| by_cholesky(used, slack, smaller, context.stop)) {
+            match factorization
+                .and_then(|used| by_cholesky(used, slack, (smaller, 0.0), context.stop))
+            {
                 Some(closer) if slack.gap(&closer) < gap => found = closer,
                 _ => break,
             }
@@ -250,7 +266,7 @@ impl Prover {
         if let Some(chosen) = chosen.filter(in_time) {
             let tried = successors(Some(first), |gap| Some(tuning::BEST_EFFORT_STEP * gap));
             let mut tried = tried.take_while(|&gap| 0.0 < gap && gap < search.proved);
-            let proof = tried.find_map(|gap| by_cholesky(&chosen, slack, gap, stop));
+            let proof = tried.find_map(|gap| by_cholesky(&chosen, slack, (gap, 0.0), stop));
             proof.or(found.filter(|_| stop.reason().is_some()))
         } else if !demands_proof(context) && problem.space().agree_to_stop(stop).is_none() {
             let (_, longer) = self.bracket(slack, least, tuning::LONG_LANCZOS_STEPS, stop);
@@ -286,6 +302,20 @@ impl Prover {
     }
 }
 
+/// Whether the factorisation is bordered by a term so large that it is likely to fail by rounding, and
+/// costs too much to be tried before Lanczos.
+fn is_long_shot(problem: &Problem, factorization: &Factorization, gap: f64) -> bool {
+    let terms = problem
+        .cost
+        .low_rank()
+        .into_iter()
+        .flat_map(|cost| &cost.terms);
+    let norm: f64 = terms.map(|(weight, u)| weight.abs() * u.dot(u)).sum();
+    factorization.is_bordered()
+        && norm > tuning::LARGE_BORDER * problem.norm_estimate
+        && factorization.cost.seconds > lanczos_seconds(problem, gap).max(tuning::LONG_SHOT_SECONDS)
+}
+
 /// Whether a bound from Lanczos will not do.
 fn demands_proof(context: &Context<'_>) -> bool {
     context.settings.certifier == Certifier::Cholesky || context.analysis.is_implicit()
@@ -312,17 +342,18 @@ pub(super) fn by_dominance(problem: &Problem) -> Option<Certificate> {
     Some(dual_certificate(problem, diagonal, Evidence::Dominance))
 }
 
-/// A certificate of about `gap`, if the slack can be factored after a shift that costs so much.
+/// A certificate of about `gap`, if the slack can be factored after a shift that costs so much, with
+/// pivots raised by up to `allowance`.
 fn by_cholesky(
     factorization: &Factorization,
     slack: &Slack<'_>,
-    gap: f64,
+    (gap, allowance): (f64, f64),
     stop: &Stop,
 ) -> Option<Certificate> {
     let (problem, weights) = (slack.context.problem, slack.residual_weights());
     let delta = gap / problem.total_rows;
     let mut diagonal = slack.shifted_diagonal(weights.into_iter().map(|weight| delta * weight));
-    let margins = factorization.margins(problem, &diagonal, stop)?;
+    let margins = factorization.margins(problem, &diagonal, allowance, stop)?;
     add_to_diagonal(&mut diagonal, problem.block, margins);
     Some(dual_certificate(problem, diagonal, Evidence::Cholesky))
 }

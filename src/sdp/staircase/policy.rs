@@ -1,5 +1,7 @@
 //! Which local solver is in use, and which other solvers and ranks are open to the staircase.
 
+use std::cell::OnceCell;
+
 use crate::sdp::context::Context;
 use crate::sdp::cost_model::{
     estimate_products, product_seconds, solver_bytes, trust_region_seconds,
@@ -15,6 +17,8 @@ pub(super) struct Policy<'a> {
     pub choice: Choice,
     /// Whether sweeps were too slow, so that trust regions stay for the rest of the solve.
     pub sweeps_failed: bool,
+    /// The [sufficient](rank::sufficient) rank, which takes a search of the graph.
+    sufficient_rank: OnceCell<usize>,
 }
 
 impl<'a> Policy<'a> {
@@ -29,6 +33,7 @@ impl<'a> Policy<'a> {
             formulation,
             choice,
             sweeps_failed: false,
+            sufficient_rank: OnceCell::new(),
         }
     }
 
@@ -123,7 +128,8 @@ impl<'a> Policy<'a> {
     pub(super) fn larger_rank(&self, rank: usize, smallest: f64) -> Option<usize> {
         let may_grow = self.may_change_rank() && self.rank_multiple() > 1;
         let larger = self.rank_for(rank + (smallest * rank as f64).ceil() as usize, rank);
-        let is_short = || rank < rank::sufficient(self.context.problem);
+        let sufficient = || rank::sufficient(self.context.problem);
+        let is_short = || rank < *self.sufficient_rank.get_or_init(sufficient);
         (may_grow && larger > rank && is_short()).then_some(larger)
     }
 

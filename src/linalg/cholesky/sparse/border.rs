@@ -9,7 +9,7 @@ use faer::Par;
 use faer::sparse::linalg::cholesky::SymbolicCholeskyRaw;
 use ndarray::Array1;
 
-use super::{Form, SparseAnalysis};
+use super::{Form, Raises, SparseAnalysis};
 use crate::Stop;
 use crate::linalg::compensated_sum;
 
@@ -88,7 +88,7 @@ fn signed_factor(
     diagonal: &[f64],
     stop: &Stop,
 ) -> Option<(Vec<f64>, LastRow)> {
-    let mut lower = analysis.numeric(diagonal, Form::Ldlt, Par::Seq, stop)?;
+    let mut lower = analysis.numeric(diagonal, (Form::Ldlt, &Raises::new(0.0)), Par::Seq, stop)?;
     let mut last = LastRow::default();
     let stretch = |ends: &[u32]| ends[0] as usize..ends[1] as usize;
     match analysis.symbolic.raw() {
@@ -124,8 +124,6 @@ impl LastRow {
 
 #[cfg(test)]
 mod tests {
-    use std::sync::Arc;
-
     use ndarray::Array2;
     use rand::{Rng, SeedableRng};
 
@@ -143,7 +141,7 @@ mod tests {
                 let u = Array1::from_shape_simple_fn(n, || f64::from(rng.random_range(0..3)) + 0.1);
                 let ordering = Ordering::new(&BlockGraph::new(&sparse, 1).unwrap(), 1).unwrap();
                 let matrix = SparsePlusLowRank::new(sparse, [(weight, u)]).unwrap();
-                let analysis = Arc::new(SparseAnalysis::new(&matrix, 1, &ordering).unwrap());
+                let analysis = SparseAnalysis::new(&matrix, 1, &ordering).unwrap();
                 let kind = analysis.symbolic.raw();
                 kinds[usize::from(matches!(kind, SymbolicCholeskyRaw::Simplicial(_)))] += 1;
 
@@ -151,11 +149,16 @@ mod tests {
                 matrix.apply(Array2::eye(n).view(), full.view_mut());
                 let values = dense::symmetric_eigen(full.view()).0;
                 let small = 1e-9 * (values[n - 1] - values[0]);
-                let margins =
-                    |above| analysis.margins(&vec![above - values[0]; n], Par::Seq, &Stop::new());
+                let margins = |above| {
+                    analysis.margins(&vec![above - values[0]; n], 0.0, Par::Seq, &Stop::new())
+                };
                 assert!(margins(-small).is_none() && margins(-1e6 * small).is_none());
                 let is_slight = |margin: &f64| 0.0 < *margin && *margin < small;
-                assert!(margins(small).unwrap().iter().all(is_slight));
+                let margins = margins(small).unwrap();
+                assert!(
+                    margins.iter().all(is_slight),
+                    "{n} {weight} {small} {margins:?}"
+                );
             }
         }
         assert!(!kinds.contains(&0));

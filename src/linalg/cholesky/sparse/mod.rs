@@ -16,11 +16,12 @@ use faer::sparse::{SparseColMatRef, SymbolicSparseColMat, SymbolicSparseColMatRe
 use faer::{Conj, MatMut, MatRef, Par, Side};
 use ndarray::Array2;
 
+use super::narrow::Raises;
 use super::panels::Form;
-use super::supernodal::factor_supernodal;
+use super::schedule::Schedule;
+use super::supernodal::Elimination;
 use super::{BlockGraph, OperationCount, RoundingBound};
 use crate::Stop;
-use crate::linalg::parallel::{Items, Loop};
 use crate::linalg::{SparsePlusLowRank, SymmetricOperator, Vector};
 use border::Border;
 
@@ -70,6 +71,8 @@ pub(crate) struct SparseAnalysis {
     /// Each column ends with its part of the diagonal block, left as zeros.
     values: Vec<f64>,
     symbolic: SymbolicCholesky<u32>,
+    /// Present if the factor is supernodal.
+    schedule: Option<Schedule>,
     d: usize,
     /// The last row, if the matrix has a rank-one term.
     border: Option<Border>,
@@ -119,9 +122,21 @@ impl SparseAnalysis {
         let order = SymmetricOrdering::Custom(PermRef::new_checked(&order, &places, size));
         let parameters = ordering.parameters();
         let symbolic =
-            factorize_symbolic_cholesky(pattern.as_ref(), Side::Upper, order, parameters);
+            factorize_symbolic_cholesky(pattern.as_ref(), Side::Upper, order, parameters).ok()?;
+        let (places, columns) = (symbolic.perm()?.arrays().1, pattern.as_ref());
+        let entries = (0..size).flat_map(|j| {
+            columns.col_range(j).map(move |at| {
+                let (i, j) = (places[columns.row_idx()[at] as usize], places[j]);
+                (i.min(j), [i.max(j), at as u32])
+            })
+        });
+        let schedule = match symbolic.raw() {
+            SymbolicCholeskyRaw::Simplicial(_) => None,
+            SymbolicCholeskyRaw::Supernodal(supernodes) => Some(Schedule::new(supernodes, entries)),
+        };
         Some(Self {
-            symbolic: symbolic.ok()?,
+            symbolic,
+            schedule,
             pattern,
             values,
             d,
@@ -153,41 +168,37 @@ impl SparseAnalysis {
         if !self.can_solve() {
             return None;
         }
-        let (analysis, lower) = (self.clone(), self.numeric(diagonal, Form::Llt, par, stop)?);
+        let lower = self.numeric(diagonal, (Form::Llt, &Raises::new(0.0)), par, stop)?;
+        let analysis = self.clone();
         Some(SparseFactor { analysis, lower })
     }
 
-    /// The values of the factor of the matrix plus blockdiag(`diagonal`).
-    fn numeric(&self, diagonal: &[f64], form: Form, par: Par, stop: &Stop) -> Option<Vec<f64>> {
-        let values = self.values_with(diagonal);
-        let mut lower = resident_zeros(self.symbolic.len_val());
-        if matches!(self.symbolic.raw(), SymbolicCholeskyRaw::Simplicial(_)) {
-            self.factor_at_once(&values, &mut lower, form, par)?;
-        } else {
-            self.factor_in_pieces(&values, &mut lower, form, par, stop)?;
-        }
-        Some(lower)
-    }
-
-    fn factor_in_pieces(
+    /// The values of the factor of the matrix plus blockdiag(`diagonal`), plus any `raises`.
+    fn numeric(
         &self,
-        values: &[f64],
-        lower: &mut [f64],
-        form: Form,
+        diagonal: &[f64],
+        (form, raises): (Form, &Raises),
         par: Par,
         stop: &Stop,
-    ) -> Option<()> {
-        let SymbolicCholeskyRaw::Supernodal(supernodes) = self.symbolic.raw() else {
-            return None;
-        };
-        let places = self.symbolic.perm()?.arrays().1;
-        let entries = (0..places.len()).flat_map(|j| {
-            self.pattern.col_range(j).map(move |at| {
-                let (i, j) = (places[self.pattern.row_idx()[at] as usize], places[j]);
-                (i.max(j) as usize, i.min(j) as usize, values[at])
-            })
-        });
-        factor_supernodal(supernodes, entries, lower, form, par, stop)
+    ) -> Option<Vec<f64>> {
+        let values = &self.values_with(diagonal);
+        let mut lower = vec![0.0; self.symbolic.len_val()];
+        match (self.symbolic.raw(), &self.schedule) {
+            (SymbolicCholeskyRaw::Supernodal(pattern), Some(schedule)) => {
+                let elimination = Elimination {
+                    pattern,
+                    schedule,
+                    values,
+                    form,
+                    raises,
+                    par,
+                    stop,
+                };
+                elimination.run(&mut lower)?;
+            }
+            _ => self.factor_at_once(values, &mut lower, form, par)?,
+        }
+        Some(lower)
     }
 
     fn factor_at_once(
@@ -219,20 +230,22 @@ impl SparseAnalysis {
     }
 
     /// If the matrix plus blockdiag(`diagonal`) can be factored, what to add to each diagonal entry
-    /// for it to be provably semidefinite.
+    /// for it to be provably semidefinite. Pivots may be raised, by up to `allowance` in all.
     pub(crate) fn margins(
-        self: &Arc<Self>,
+        &self,
         diagonal: &[f64],
+        allowance: f64,
         par: Par,
         stop: &Stop,
     ) -> Option<Vec<f64>> {
         if let Some(border) = &self.border {
             return border.margins(self, diagonal, stop);
         }
-        self.in_given_order(
-            self.rounding(&self.factor(diagonal, par, stop)?.lower)
-                .margins()?,
-        )
+        let raises = Raises::new(allowance);
+        let lower = self.numeric(diagonal, (Form::Llt, &raises), par, stop)?;
+        let mut margins = self.rounding(&lower).margins()?;
+        raises.add_to(&mut margins);
+        self.in_given_order(margins)
     }
 
     fn in_given_order(&self, eliminated: Vec<f64>) -> Option<Vec<f64>> {
@@ -267,19 +280,6 @@ impl SparseAnalysis {
         }
         bound
     }
-}
-
-/// Zeros whose pages all threads have touched. On one thread, the page faults took a third as long
-/// as a large factorisation.
-fn resident_zeros(len: usize) -> Vec<f64> {
-    const PAGE: usize = 4096 / size_of::<f64>();
-    let mut zeros = vec![0.0; len];
-    let huge_pages = Loop::new(len, 1, 1).in_pieces_of(512 * PAGE);
-    huge_pages.run(Items(&mut zeros, 1), |_, Items(piece, _)| {
-        let firsts = piece.iter_mut().step_by(PAGE);
-        firsts.for_each(|entry| *entry = std::hint::black_box(0.0));
-    });
-    zeros
 }
 
 /// A computed Cholesky factor.
@@ -326,16 +326,18 @@ mod tests {
             let ordering = Ordering::new(&BlockGraph::new(&sparse, d).unwrap(), d).unwrap();
             let matrix = SparsePlusLowRank::new(sparse, []).unwrap();
             let analysis = SparseAnalysis::new(&matrix, d, &ordering).unwrap();
+            assert!(analysis.schedule.is_some());
             let factors = |form: Form, shift: f64| {
                 let entry = |k: usize| if k / d % d == k % d { shift } else { 0.1 };
-                let values = analysis.values_with(&Vec::from_iter((0..n * d).map(entry)));
-                let [mut ours, mut theirs] = [0; 2].map(|_| vec![0.0; analysis.symbolic.len_val()]);
+                let diagonal = Vec::from_iter((0..n * d).map(entry));
+                let mut theirs = vec![0.0; analysis.symbolic.len_val()];
                 let par = if shift < 0.0 { Par::Seq } else { Par::rayon(3) };
-                let in_pieces = threads.install(|| {
-                    analysis.factor_in_pieces(&values, &mut ours, form, par, &Stop::new())
-                });
+                let (raises, stop) = (Raises::new(0.0), Stop::new());
+                let ours =
+                    threads.install(|| analysis.numeric(&diagonal, (form, &raises), par, &stop));
+                let values = analysis.values_with(&diagonal);
                 let at_once = analysis.factor_at_once(&values, &mut theirs, form, Par::Seq);
-                (in_pieces.and(Some(ours)), at_once.and(Some(theirs)))
+                (ours, at_once.and(Some(theirs)))
             };
             assert_eq!(factors(Form::Llt, 1.0), (None, None));
             for (form, shift) in [(Form::Llt, 3.0), (Form::Ldlt, 3.0), (Form::Ldlt, -3.0)] {
@@ -345,5 +347,39 @@ mod tests {
                 }
             }
         }
+    }
+
+    /// The Laplacian of a clique with stems, each of which ends in twins. An edge of weight
+    /// −(1 + depth)/2 between the twins gives it the eigenvalue −depth, with a vector on those two rows.
+    #[test]
+    fn raised_pivots_pay_for_local_eigenvalues_within_their_allowance() {
+        let (core, stems, length, depth) = (150, 3, 20, 1e-3);
+        let n = core + stems * (length + 2);
+        let mut edges = Vec::from_iter((0..core).flat_map(|i| (0..i).map(move |j| (i, j, 1.0))));
+        for first in (core..n).step_by(length + 2) {
+            let end = first + length - 1;
+            edges.extend((first..end).map(|i| (i, i + 1, 1.0)));
+            edges.extend([(0, first, 1.0), (end, end + 1, 1.0), (end, end + 2, 1.0)]);
+            edges.push((end + 1, end + 2, -(1.0 + depth) / 2.0));
+        }
+        let (mut diagonal, mut full) = (vec![0.1 * depth; n], Array2::zeros((n, n)));
+        for &(i, j, weight) in &edges {
+            (diagonal[i], diagonal[j]) = (diagonal[i] + weight, diagonal[j] + weight);
+            (full[[i, j]], full[[j, i]]) = (-weight, -weight);
+        }
+        let entries = edges.iter().map(|&(i, j, weight)| (i, j, -2.0 * weight));
+        let sparse = SparseMatrix::from_entries(n, entries).unwrap();
+        let ordering = Ordering::new(&BlockGraph::new(&sparse, 1).unwrap(), 1).unwrap();
+        let matrix = SparsePlusLowRank::new(sparse, []).unwrap();
+        let analysis = SparseAnalysis::new(&matrix, 1, &ordering).unwrap();
+        let margins = |allowance| analysis.margins(&diagonal, allowance, Par::Seq, &Stop::new());
+        assert!(margins(0.0).is_none() && margins(stems as f64 * depth).is_none());
+
+        // A uniform shift would cost 0.9 n depth.
+        let allowance = 0.1 * n as f64 * depth;
+        let margins = margins(allowance).unwrap();
+        assert!(margins.iter().sum::<f64>() < allowance);
+        (0..n).for_each(|i| full[[i, i]] = diagonal[i] + margins[i]);
+        assert!(crate::linalg::dense::symmetric_eigen(full.view()).0[0] > 0.0);
     }
 }
