@@ -98,6 +98,18 @@ fn bisection_has_its_closed_forms_and_its_cut_is_balanced() {
     }
 }
 
+/// The hypercube has λ₂ = 2, and all its nodes look alike.
+#[test]
+fn sweeps_leave_a_large_bisection_only_its_certificate() {
+    let n = 1 << 10;
+    let edges = (0..n).flat_map(|i| (0..10).map(move |bit| (i, i ^ (1 << bit), 1.0)));
+    let cube = Graph::new(n, edges.filter(|edge| edge.0 < edge.1)).unwrap();
+    let settings = Settings::builder().tolerance(1e-3).build().unwrap();
+    let solution = Bisection::new(&cube).solve(&settings).unwrap().relaxation;
+    assert_eq!((solution.status, solution.iterations), (Status::Optimal, 0));
+    assert!((511.0..=512.0).contains(&solution.bound().unwrap()));
+}
+
 #[test]
 fn an_odd_bisection_has_a_row_for_each_node_and_multipliers_that_prove_its_bound() {
     let (n, graph) = (9, cycle(9));

@@ -98,6 +98,11 @@ impl<'a> Iterate<'a> {
             failures: 0,
             rng,
         };
+        // The multipliers of the groups and those of a face depend on each other. Without this
+        // pass, a bisection that starts at its optimum takes two iterations.
+        if start.is_some() && !constraints.face.basis.is_empty() {
+            iterate.measure(0.0, false, context.stop)?;
+        }
         iterate.measure(0.0, start.is_some(), context.stop)?;
         Ok(iterate)
     }

@@ -11,6 +11,7 @@ mod iterate;
 mod nonnegative;
 mod penalty;
 mod ranks;
+mod start;
 mod subproblem;
 
 use super::certificate::{Prover, tightest};
@@ -53,16 +54,15 @@ pub(super) fn solve(
     let multipliers = control.multipliers.take().unwrap_or_default().to_vec();
     let entries = std::mem::take(&mut control.entry_multipliers);
     let entries = constraints.first_entry_multipliers(&entries)?;
-    let iterate = Iterate::new(
-        context,
-        constraints,
-        control.start.take().as_ref(),
-        (multipliers, entries),
-    )?;
+    let start = control.start.take();
+    // The clock of the report must cover the search for a start.
+    let (deadline, reporter) = (control.stop.clone(), Reporter::new(context, control));
+    let start = start.or_else(|| start::by_sweeps(context, constraints));
+    let iterate = Iterate::new(context, constraints, start.as_ref(), (multipliers, entries))?;
     let (interior, best_certificate) = DualPoint::by_dominance(context, constraints, 1.0).unzip();
     let mut run = Run {
-        deadline: control.stop.clone(),
-        reporter: Reporter::new(context, control),
+        deadline,
+        reporter,
         prover: Prover::new(context)?,
         interior: interior.filter(|point| point.margin() > 0.0),
         has_sought_interior: constraints.unconstrained.is_empty(),

@@ -95,7 +95,7 @@ impl Face {
     }
 
     /// `x ← Px`.
-    fn project(&self, x: &mut Array2<f64>) {
+    pub(in crate::sdp) fn project(&self, x: &mut Array2<f64>) {
         for q in &self.basis {
             let mut overlap = row_combination(q, x);
             overlap.scale(-1.0);
