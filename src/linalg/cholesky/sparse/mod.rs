@@ -305,6 +305,7 @@ mod tests {
 
     use super::*;
     use crate::linalg::SparseMatrix;
+    use crate::linalg::cholesky::schedule::Supernode;
 
     #[test]
     fn the_factorisation_in_pieces_agrees_with_that_of_faer() {
@@ -326,7 +327,9 @@ mod tests {
             let ordering = Ordering::new(&BlockGraph::new(&sparse, d).unwrap(), d).unwrap();
             let matrix = SparsePlusLowRank::new(sparse, []).unwrap();
             let analysis = SparseAnalysis::new(&matrix, d, &ordering).unwrap();
-            assert!(analysis.schedule.is_some());
+            let SymbolicCholeskyRaw::Supernodal(pattern) = analysis.symbolic.raw() else {
+                panic!("the factor is not supernodal");
+            };
             let factors = |form: Form, shift: f64| {
                 let entry = |k: usize| if k / d % d == k % d { shift } else { 0.1 };
                 let diagonal = Vec::from_iter((0..n * d).map(entry));
@@ -342,7 +345,15 @@ mod tests {
             assert_eq!(factors(Form::Llt, 1.0), (None, None));
             for (form, shift) in [(Form::Llt, 3.0), (Form::Ldlt, 3.0), (Form::Ldlt, -3.0)] {
                 let (ours, theirs) = factors(form, shift);
-                for (a, b) in ours.unwrap().into_iter().zip(theirs.unwrap()) {
+                let (ours, theirs) = (ours.unwrap(), theirs.unwrap());
+                // faer leaves intermediate values above the diagonal.
+                let places = (0..pattern.n_supernodes()).flat_map(|index| {
+                    let node = Supernode::new(pattern, index);
+                    let (offset, height) = (node.offset, node.height());
+                    (0..node.width)
+                        .flat_map(move |j| offset + j * height + j..offset + (j + 1) * height)
+                });
+                for (a, b) in places.map(|at| (ours[at], theirs[at])) {
                     assert!((a - b).abs() < 1e-13, "{a} and {b} at a shift of {shift}");
                 }
             }
