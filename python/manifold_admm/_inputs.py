@@ -111,6 +111,9 @@ def _adjacency(matrix: Any) -> _Converted:
     try:
         size, entries, labels = _matrix(matrix)
     except ValueError as error:
+        if {"source", "target"} <= set(getattr(matrix, "columns", ())):
+            remedy = 'give its edges as table[["source", "target", ...]].itertuples(index=False)'
+            raise ValueError(f"a DataFrame is read as an adjacency matrix; {remedy}") from error
         error.add_note("An array, a table or a list of lists is a matrix; give edges as tuples.")
         raise
     converted = _native.Input.graph(for_messages(labels) if labels else size, entries, "matrix", [])
@@ -154,7 +157,8 @@ def _vartypes(model: Any) -> set[str] | None:
     if isinstance(model, dimod.QuadraticModel):
         return {model.vartype(variable).name for variable in model.variables}
     if isinstance(model, dimod.ConstrainedQuadraticModel | dimod.DiscreteQuadraticModel):
-        raise ValueError(f"a {type(model).__name__} is no QUBO; convert it to a binary model first")
+        remedy = "convert it to a binary model first, as dimod.cqm_to_bqm does"
+        raise ValueError(f"a {type(model).__name__} is no QUBO; {remedy}")
     return None
 
 

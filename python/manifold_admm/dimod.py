@@ -17,7 +17,8 @@ class Sampler(dimod.Sampler):
     """Finds one sample of low energy, or with `exact=True` a ground state.
 
     It takes the keywords of `manifold_admm.qubo`. The `info` of its sample set has `bound`, which
-    no energy is under; `optimal`, whether the sample meets that; and the `status`.
+    no energy is under; `optimal`, whether the sample meets that; and the `run_status`, which
+    without `exact` is that of the relaxation.
 
     >>> samples = Sampler().sample_ising({"a": 1}, {("a", "b"): -1}, exact=True)
     >>> float(samples.first.energy), samples.info["bound"], samples.info["optimal"]
@@ -40,12 +41,12 @@ class Sampler(dimod.Sampler):
         if parameters.get("rounds") == 0:
             raise ValueError("a sample needs a rounding, and rounds=0 asks for none")
         if bqm.num_variables == 0:
-            info = {"bound": float(bqm.offset), "optimal": True, "status": "optimal"}
+            info = {"bound": float(bqm.offset), "optimal": True, "run_status": "optimal"}
             return dimod.SampleSet.from_samples_bqm([{}], bqm, info=info)
         result = qubo(bqm, **parameters)
         info = {
             "bound": result.rounded_bound,
             "optimal": result.rounded_optimal,
-            "status": result.status,
+            "run_status": result.status,
         }
         return dimod.SampleSet.from_samples_bqm(result.labels, bqm, info=info)

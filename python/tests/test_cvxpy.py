@@ -152,12 +152,21 @@ def test_a_coefficient_that_is_taken_for_zero_gives_no_false_bound():
     assert bound is None or bound <= -1
 
 
+def test_a_small_model_takes_the_form_that_proves_a_bound():
+    x = cp.Variable((8, 8), PSD=True)
+    distance = cp.Minimize(cp.norm(x - 2 * np.eye(8), "fro"))
+    _, result = solved(distance, [cp.diag(x) == 1])
+    assert np.sqrt(8) - 1e-4 <= result.bound <= np.sqrt(8)
+    _, result = solved(distance, [cp.diag(x) == 1], form="dual")
+    assert result.bound is None and 'form="primal"' in str(result)
+
+
 def test_a_matrix_inequality_is_solved_by_its_dual():
     # The largest eigenvalue of a cycle is 2, and its symmetry makes y = 0 optimal.
-    y, cycle = cp.Variable(11), np.roll(np.eye(11), 1, axis=1)
+    y, cycle = cp.Variable(21), np.roll(np.eye(21), 1, axis=1)
     largest = cp.lambda_max(cycle + cycle.T + cp.diag(y))
     _, result = solved(cp.Minimize(largest), [cp.sum(y) == 0])
-    assert len(result.multipliers) == 11 and "dual" in str(result)
+    assert len(result.multipliers) == 21 and "dual" in str(result)
     assert 2 - 1e-5 <= result.bound <= 2 and np.allclose(y.value, 0, atol=1e-3)
 
 

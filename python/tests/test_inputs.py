@@ -220,7 +220,7 @@ def test_the_columns_of_an_adjacency_table_may_be_in_any_order():
 
 
 def test_a_table_of_three_edges_is_not_taken_for_a_matrix():
-    with pytest.raises(ValueError, match="same, distinct labels"):
+    with pytest.raises(ValueError, match="itertuples"):
         ma.maxcut(nx.to_pandas_edgelist(nx.Graph([(k, k + 1, {"weight": 2}) for k in range(3)])))
 
 
@@ -241,3 +241,10 @@ def test_a_start_keeps_its_multipliers(tmp_path):
         resumed = ma.theta(data, start=start, max_iters=0)
         assert resumed.bound == pytest.approx(first.bound, rel=1e-4)
     assert ma.theta(graph, start=first.factor, max_iters=0).bound > 1.01 * first.bound
+
+
+def test_a_data_frame_of_edges_is_refused_with_a_remedy_that_works():
+    table = pytest.importorskip("pandas").DataFrame({"source": ["a", "b"], "target": ["b", "c"]})
+    with pytest.raises(ValueError, match="itertuples"):
+        ma.maxcut(table)
+    assert ma.maxcut(table[["source", "target"]].itertuples(index=False)).rounded == 2

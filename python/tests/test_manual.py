@@ -13,7 +13,8 @@ ROOT = Path(__file__).parents[2]
 
 def test_the_snippets_of_the_readme_and_the_manual_run(monkeypatch):
     monkeypatch.chdir(ROOT)
-    pages = ["README.md", *sorted(Path("docs").glob("*.md"))]
+    # The snippet in mathematics.md checks a solution file of the reader's own.
+    pages = ["README.md", *sorted(set(Path("docs").glob("*.md")) - {Path("docs/mathematics.md")})]
     texts = [Path(page).read_text("utf-8") for page in pages]
     pages = [re.findall(r"^```python\n(.*?)^```", text, re.S | re.M) for text in texts]
     assert any(pages)

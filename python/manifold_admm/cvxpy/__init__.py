@@ -175,6 +175,17 @@ def _form(outcome: Outcome) -> str:
     return "dual" if outcome.translation.is_dual else "primal"
 
 
+def _why_no_bound(outcome: Outcome) -> str:
+    translation = outcome.translation
+    if translation.is_altered:
+        return "coefficients that nearly cancel were taken for zero; make the data exact"
+    if translation.is_dual:
+        return 'the dual form was solved; try form="primal"'
+    if any(cone.kind == "free" for cone in translation.program.cones):
+        return "a free variable is left; state a lower limit for each that has one"
+    return "no interior point of the dual was found; state a bound on the trace"
+
+
 def _result(outcome: Outcome, sign: int) -> Result:
     """The result for the user's objective, which is `sign` times that of the model."""
     found, objective = outcome.found, sign * outcome.objective
@@ -187,6 +198,8 @@ def _result(outcome: Outcome, sign: int) -> Result:
     lines = [f"status     {outcome.status}", f"objective  {objective:.10g}"]
     if bound is not None:
         lines.append(f"bound      {bound:.10g} ({certificate})")
+    elif outcome.status == "converged":
+        lines.append(f"bound      none: {_why_no_bound(outcome)}")
     lines.append(f"form       {_form(outcome)}, with a factor of rank {found.rank}")
     is_ours = certificate != "none" and not outcome.translation.is_dual
     return restated(

@@ -18,7 +18,7 @@ from ._rows import Rows
 # The dual form seldom proves a bound, so it must be smaller by this factor, and by so many
 # constraints besides, to be chosen.
 _PRIMAL_PREFERENCE = 1.5
-_SMALL = 8
+_SMALL = 100
 
 # If one form stalls, the other is tried unless it is larger than this, which takes seconds.
 _MOST_FOR_SECOND_TRY = 1000

@@ -134,7 +134,8 @@ impl Application for Communities<'_> {
         let (modularity, given) = (self.matrix()?, self.given_labels()?);
         if let Some(count @ 3..) = given.map(|labels| label_count(labels)) {
             let reason = format!(
-                "it has {count} communities, and the bound would hold for two only; give --parts any"
+                "it has {count} communities, and the bound would hold for two only; give --parts any, or \
+                 parts=\"any\" in Python"
             );
             return Err(Error::invalid("partition", reason));
         }
