@@ -177,7 +177,10 @@ fn single_precision_converges_past_the_resolution_of_its_cost() {
     // is gone, and takes some n² iterations without momentum.
     let (n, c) = (301, cycle(301));
     let (problem, start) = sdp::<f32>(&c, 1, 8);
-    let steps = trace(problem, Admm::first_order(), &start, 3000);
+    let mut steps = trace(problem, Admm::first_order(), &start, 3000);
+    // The Newton steps that may end the run have no penalty, and are no part of the claim.
+    let is_newton = |values: &argmin::core::KV| values.get("penalty").is_none();
+    steps.truncate(steps.iter().take_while(|step| !is_newton(&step.1)).count());
     let x = steps.last().unwrap().0.get_param().unwrap().mapv(f64::from);
     let x = crate::plain::normalize_rows(x);
     let optimum = -2.0 * f64::from(n) * (PI / f64::from(n)).cos();
