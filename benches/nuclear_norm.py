@@ -34,7 +34,7 @@ def complete(size: int, seed: int, threads: int) -> tuple[bool, float]:
     seconds = time.process_time() - began
 
     def singular_values(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        return np.linalg.svdvals(np.linalg.qr(a, "r") @ np.linalg.qr(b, "r").T)
+        return np.linalg.svdvals(np.linalg.qr(a).R @ np.linalg.qr(b).R.T)
 
     truth, (top, bottom) = singular_values(left, right), np.split(result.factor, 2)
     error = singular_values(np.hstack([left, -top]), np.hstack([right, bottom]))
