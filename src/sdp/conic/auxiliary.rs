@@ -50,7 +50,7 @@ impl<'a> Run<'a, '_> {
         let by_value = errors.dual_value.abs() / errors.trace.max(rows * errors.size);
         let scale = match from.cost_weight > 0.0 {
             true => by_value.clamp(0.1 * from.slack_scale(), from.slack_scale()),
-            false => by_value,
+            false => errors.dual_value.abs() / errors.trace.max(from.rows()),
         };
         for shift in (0..SHIFTS).map(|step| FIRST_SHIFT * scale / SHIFT_STEP.powi(step)) {
             let mut shifted = from.auxiliary(from.cost_weight, shift);

@@ -120,7 +120,8 @@ impl<'a> Run<'a, '_> {
                 > if is_close { SHORT_PATIENCE } else { PATIENCE }
                 || iterate.penalty.has_stagnated
                 || iterate.failures >= tuning::MAX_FAILED_CERTIFICATES;
-            let highest = iterate.constraints.cost_norm * errors.trace;
+            // A low first penalty sends X to zero, as in a large completion, which is no evidence.
+            let highest = iterate.constraints.cost_norm * errors.trace.max(iterate.rows());
             let may_be_infeasible =
                 errors.dual_value - errors.deficit * errors.trace > SUSPECT_DUAL * highest;
             let may_be_unbounded =
