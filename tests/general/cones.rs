@@ -3,21 +3,13 @@
 use manifold_admm::io::SolutionFile;
 use manifold_admm::linalg::LinearForm;
 use manifold_admm::ndarray::{Array1, Array2, array, s};
-use manifold_admm::sdp::{Cone, Control, Program, ProgramBuilder, Settings, Solution, Status};
+use manifold_admm::sdp::{Cone, Control, Program, Settings, Status};
 
-use crate::assert_reaches;
 use crate::certificate::is_definite;
+use crate::{assert_reaches, solve};
 
 fn scalars<const N: usize>(coefficients: [f64; N]) -> LinearForm {
     LinearForm::new((0..N).map(|i| (i, i, coefficients[i])))
-}
-
-fn solve(builder: ProgramBuilder) -> Solution {
-    builder
-        .build()
-        .unwrap()
-        .solve(&Settings::default())
-        .unwrap()
 }
 
 #[test]

@@ -12,7 +12,7 @@ mod statuses;
 mod unbounded_trace;
 
 use manifold_admm::io::{Reader, SdpFile};
-use manifold_admm::sdp::{Program, Solution, Status};
+use manifold_admm::sdp::{Program, ProgramBuilder, Settings, Solution, Status};
 
 fn read(text: &str) -> manifold_admm::Result<SdpFile> {
     Ok(Reader::new("p.dat-s", text.as_bytes()).program()?.value)
@@ -25,6 +25,11 @@ fn program(text: &str) -> Program {
         .unwrap()
         .program
         .expect("it has general constraints")
+}
+
+fn solve(builder: ProgramBuilder) -> Solution {
+    let program = builder.build().unwrap();
+    program.solve(&Settings::default()).unwrap()
 }
 
 /// Checks a solution against the `optimum`, which its bound must be beyond: above it if `sense` is

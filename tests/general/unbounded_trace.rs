@@ -2,21 +2,13 @@
 
 use manifold_admm::linalg::LinearForm;
 use manifold_admm::ndarray::{Array1, Array2, array};
-use manifold_admm::sdp::{Control, Program, ProgramBuilder, Settings, Solution, Status};
+use manifold_admm::sdp::{Control, Program, Settings, Solution, Status};
 
-use crate::assert_reaches;
 use crate::certificate::is_definite;
+use crate::{assert_reaches, solve};
 
 fn entry(i: usize, j: usize) -> LinearForm {
     LinearForm::new([(i, j, 1.0)])
-}
-
-fn solve(builder: ProgramBuilder) -> Solution {
-    builder
-        .build()
-        .unwrap()
-        .solve(&Settings::default())
-        .unwrap()
 }
 
 #[test]

@@ -276,9 +276,14 @@ impl Prover {
         }
     }
 
-    /// The evidence of a bound from Lanczos that is the best of all attempts and best efforts so far.
-    pub(super) fn evidence_of_all_starts(&self) -> Evidence {
-        lanczos_evidence(self.attempt_starts.count + self.best_effort_starts.count)
+    /// `best` with the evidence that is due to the best of all attempts and best efforts so far. A bound
+    /// from Lanczos may be false if any of their starts was unlucky.
+    pub(super) fn counting_all_starts(&self, mut best: Certificate) -> Certificate {
+        if !best.evidence.is_proof() {
+            let starts = self.attempt_starts.count + self.best_effort_starts.count;
+            best.evidence = lanczos_evidence(starts);
+        }
+        best
     }
 
     /// From one run of Lanczos, a gap that the shift must reach; and a certificate, if a

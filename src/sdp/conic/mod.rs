@@ -397,11 +397,8 @@ impl<'a> Run<'a, '_> {
             .flatten();
         let candidates = [self.best_certificate.take(), found];
         self.best_certificate = tightest(iterate.context.problem, errors.cost, candidates);
-        let mut best = self.best_certificate.clone()?;
-        if !best.evidence.is_proof() {
-            best.evidence = self.prover.evidence_of_all_starts();
-        }
-        Some(best)
+        let best = self.best_certificate.clone()?;
+        Some(self.prover.counting_all_starts(best))
     }
 
     /// The solution at `iterate`. Without a `certificate`, its multipliers are the iterate's.

@@ -84,14 +84,11 @@ impl Staircase<'_, '_> {
             let found = self.reporter.certifying(search);
             self.best_certificate = tightest(problem, cost, [self.best_certificate.take(), found]);
         }
-        let mut best = tightest(
+        let best = tightest(
             problem,
             cost,
             [first.clone(), self.best_certificate.clone()],
         )?;
-        if !best.evidence.is_proof() {
-            best.evidence = self.prover.evidence_of_all_starts();
-        }
-        Some(best)
+        Some(self.prover.counting_all_starts(best))
     }
 }
